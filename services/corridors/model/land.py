@@ -1,0 +1,79 @@
+"""The grid of a study, and what can be bought on it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from corridors.model.arrays import Cells, Floats, Mask
+
+DistanceUnit = Literal["cells", "km"]
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """A north-up raster grid. Sizes in km are given row by row, and need a CRS."""
+
+    height: int
+    width: int
+    transform: tuple[float, ...] = (1.0, 0.0, 0.0, 0.0, -1.0, 0.0)  # affine a, b, c, d, e, f
+    crs: str | None = None  # WKT
+    cell_area_km2: Floats | None = None
+    cell_width_km: Floats | None = None
+    cell_height_km: Floats | None = None
+
+    @property
+    def size(self) -> int:
+        return self.height * self.width
+
+    def area_km2(self, cells: Cells) -> float | None:
+        if self.cell_area_km2 is None:
+            return None
+        return float(self.cell_area_km2[cells // self.width].sum())
+
+    def offset(
+        self, origin: Cells, destination: Cells, unit: DistanceUnit
+    ) -> tuple[Floats, Floats]:
+        """How far east and how far north each move goes."""
+        row, column = np.divmod(origin, self.width)
+        to_row, to_column = np.divmod(destination, self.width)
+        east, north = (to_column - column).astype(float), (row - to_row).astype(float)
+        if unit == "cells":
+            return east, north
+        assert self.cell_width_km is not None and self.cell_height_km is not None
+        return (
+            east * (self.cell_width_km[row] + self.cell_width_km[to_row]) / 2,
+            north * (self.cell_height_km[row] + self.cell_height_km[to_row]) / 2,
+        )
+
+    def distance(self, origin: Cells, destination: Cells, unit: DistanceUnit) -> Floats:
+        return np.hypot(*self.offset(origin, destination, unit))
+
+
+@dataclass(frozen=True, eq=False)
+class Land:
+    """One value per cell of the grid, flat."""
+
+    grid: Grid
+    protected: Mask  # never transformed
+    transformed: Mask
+    cost: Floats  # NaN where the cell cannot be bought, locked-out cells included
+    locked_in: Mask  # new cells that every plan holds and pays for; all are for sale
+
+    @cached_property
+    def for_sale(self) -> Mask:
+        return ~self.protected & ~self.transformed & ~np.isnan(self.cost)
+
+    @cached_property
+    def usable(self) -> Mask:
+        return self.protected | self.for_sale
+
+    def held(self, new_cells: Cells) -> Mask:
+        """The cells that are protected once `new_cells` are bought."""
+        held = self.protected.copy()
+        held[new_cells] = True
+        return held
+
+    def price(self, new_cells: Cells) -> float:
+        return float(self.cost[new_cells].sum())

@@ -1,0 +1,25 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=int(os.environ.get("CORRIDORS_EXAMPLES", "50")),
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of third-party studies and the referee, which the project does not ship."""
+    folder = Path(os.environ.get("CORRIDORS_SHARED", Path(__file__).parents[2] / "shared"))
+    if not (folder / "tools" / "referee.py").exists():
+        reason = f"the reference studies are not at {folder}; set CORRIDORS_SHARED"
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+    return folder
