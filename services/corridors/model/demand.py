@@ -23,6 +23,7 @@ class Demand:
     capacity: Floats | None = None  # per node: the individuals that it sustains; default 1
     individuals: float | None = None  # the target, where the goal counts individuals
     growth: float = 1.0  # what each step multiplies a generalised flow by, before the chances
+    notes: tuple[str, ...] = ()  # what reading its maps found, for the planner
 
     @property
     def label(self) -> str:
