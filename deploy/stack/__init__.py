@@ -1,0 +1,1 @@
+"""The three services, Ray and SeaweedFS as separate processes on loopback."""

@@ -1,0 +1,1 @@
+"""What the services stand on: the object store, Ray, operations, and the gRPC server."""
