@@ -1,0 +1,39 @@
+"""Reduce one demand to its graph."""
+
+from functools import reduce
+
+import numpy as np
+
+from corridors import flow
+from corridors.model import Demand, Goal, Graph, Habitat, Land, no_cells
+
+
+def build_graph(demand: Demand, land: Land, goal: Goal) -> Graph:
+    if goal.flow != "chains":
+        from corridors.graph_builder import amounts
+
+        return amounts.build_graph(demand, land, goal)
+    if goal.disjoint == "all-periods":
+        from corridors.graph_builder import strict
+
+        return strict.build_graph(demand, land, goal)
+    return per_period_graph(demand, land)
+
+
+def per_period_graph(demand: Demand, land: Land) -> Graph:
+    """The graph under Definition 1."""
+    dispersal, width, target = demand.dispersal, land.grid.width, demand.target
+    core = flow.on_some_chain(demand.habitat.within(land.usable), dispersal, width)
+    existing = len(flow.chains_within(core, dispersal, width, land.protected, target))
+    # A chain can stay in a cell that always suits it, so one such cell to spare settles it.
+    if existing == target or _always_suitable(core) > target:
+        required, essential = target, no_cells()
+    else:
+        required, needed = flow.essential_cells(flow.network_of(core, dispersal, width), target)
+        essential = needed[land.for_sale[needed]]
+    return Graph(demand, core, target, required, existing, essential)
+
+
+def _always_suitable(core: Habitat) -> int:
+    periods = map(core.cells, range(core.periods))
+    return len(reduce(lambda a, b: a[np.isin(a, b, assume_unique=True)], periods))
