@@ -1,0 +1,193 @@
+"""The one boundary with HiGHS: starts, added rows, deadlines and statuses."""
+
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Enum
+from typing import Any
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from corridors.model import Control, Floats
+from corridors.solver.linear import LinearModel
+
+_GRACE_SECONDS = 0.5  # for HiGHS to notice an interruption, before we leave it behind
+_THREAD_NAME = "highs"
+
+
+class Ending(Enum):
+    SOLVED = "solved"  # to the gap asked for, which only `bound` can turn into a proof
+    INFEASIBLE = "infeasible"
+    STOPPED = "stopped"
+    FAILED = "failed"
+
+
+_Status = highspy.HighsModelStatus
+_ENDINGS = {
+    _Status.kOptimal: Ending.SOLVED,
+    _Status.kInfeasible: Ending.INFEASIBLE,
+    _Status.kTimeLimit: Ending.STOPPED,
+    _Status.kIterationLimit: Ending.STOPPED,
+    _Status.kSolutionLimit: Ending.STOPPED,
+    _Status.kObjectiveTarget: Ending.STOPPED,
+    _Status.kInterrupt: Ending.STOPPED,
+    _Status.kHighsInterrupt: Ending.STOPPED,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    ending: Ending
+    x: Floats | None = None  # only ever a point that HiGHS found feasible
+    value: float = np.inf
+    bound: float = -np.inf
+    duals: Floats | None = None  # of a solved relaxation
+
+
+def still_running() -> bool:
+    """Whether a run that was left behind is alive. Python cannot shut down cleanly beside one."""
+    return any(thread.name == _THREAD_NAME for thread in threading.enumerate())
+
+
+class Highs:
+    """One model in HiGHS. Rows and limits may change between runs; a relaxation restarts warm."""
+
+    def __init__(self, model: LinearModel, *, relaxed: bool = False, **options: Any) -> None:
+        self._integer = not relaxed and bool(model.integer.any())
+        # HiGHS's tolerances are absolute, so costs in any currency are brought near 1.
+        sizes = np.abs(model.cost[model.cost != 0])
+        self._unit = float(2 ** np.floor(np.log2(np.median(sizes)))) if len(sizes) else 1.0
+        self._left_behind = False
+        self._highs = highspy.Highs()
+        self.set_options(output_flag=False, threads=1, mip_abs_gap=1e-7, **options)
+        lp = highspy.HighsLp()
+        lp.num_row_, lp.num_col_ = model.matrix.shape
+        lp.col_cost_, lp.offset_ = model.cost / self._unit, model.offset / self._unit
+        lp.col_lower_, lp.col_upper_ = model.lower, model.upper
+        lp.row_lower_, lp.row_upper_ = model.row_lower, model.row_upper
+        columns = model.matrix.tocsc()
+        lp.a_matrix_.start_, lp.a_matrix_.index_ = columns.indptr, columns.indices
+        lp.a_matrix_.value_ = columns.data.astype(float)
+        _require(self._highs.passModel(lp))
+        if self._integer:
+            whole = np.flatnonzero(model.integer).astype(np.int32)
+            _require(
+                self._highs.changeColsIntegrality(len(whole), whole, np.ones(len(whole), np.uint8))
+            )
+
+    def set_options(self, **options: Any) -> None:
+        for name, value in options.items():
+            _require(self._highs.setOptionValue(name, value))
+
+    def add_rows(self, rows: sparse.csr_array, lower: Floats, upper: Floats | None = None) -> None:
+        if self._left_behind:
+            return
+        upper = np.full(len(lower), np.inf) if upper is None else upper
+        parts = rows.indptr[:-1], rows.indices, rows.data.astype(float)
+        _require(self._highs.addRows(len(lower), lower.astype(float), upper, rows.nnz, *parts))
+
+    def set_limits(self, columns: np.ndarray, lower: Floats, upper: Floats) -> None:
+        if not self._left_behind:
+            _require(
+                self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
+            )
+
+    def run(
+        self,
+        control: Control,
+        *,
+        start: Floats | None = None,
+        gap: float = 0.0,
+        on_solution: Callable[[Floats], None] | None = None,
+        on_bound: Callable[[float], None] | None = None,
+    ) -> Outcome:
+        """Solve until done or until `control` expires. The callbacks run on another thread."""
+        if self._left_behind or control.expired():
+            return Outcome(Ending.STOPPED)
+        highs, unit = self._highs, self._unit
+        self.set_options(mip_rel_gap=gap)
+        if start is not None:
+            highs.setSolution(
+                len(start), np.arange(len(start), dtype=np.int32), start.astype(float)
+            )
+        latest = {"ending": Ending.STOPPED, "x": None, "value": np.inf, "bound": -np.inf}
+        failures: list[BaseException] = []
+        stop = threading.Event()
+
+        def guarded(callback: Callable[[Any], None]) -> Callable[[Any], None]:
+            def call(event: Any) -> None:
+                try:
+                    callback(event)
+                except BaseException as failure:  # it must not unwind through C++
+                    failures.append(failure)
+                    stop.set()
+
+            return call
+
+        def improved(event: Any) -> None:
+            x = np.array(event.data_out.mip_solution)
+            latest.update(x=x, value=event.data_out.objective_function_value * unit)
+            if on_solution and not stop.is_set():
+                on_solution(x)
+
+        def polled(event: Any) -> None:
+            bound = event.data_out.mip_dual_bound * unit
+            if np.isfinite(bound) and bound > latest["bound"]:
+                latest["bound"] = bound
+                if on_bound and not stop.is_set():
+                    on_bound(bound)
+            event.interrupt(stop.is_set() or control.expired())
+
+        highs.clearCallbacks()
+        if self._integer:
+            highs.cbMipImprovingSolution.subscribe(guarded(improved))
+            highs.cbMipInterrupt.subscribe(guarded(polled))
+        else:
+            highs.cbIpmInterrupt.subscribe(lambda event: event.interrupt(stop.is_set()))
+        # A relaxation's limit is on HiGHS's clock, which runs on from earlier runs.
+        spent = 0.0 if self._integer else highs.getRunTime()
+        self.set_options(time_limit=spent + control.remaining())
+        finished = _run_until(highs.run, lambda: stop.is_set() or control.expired(), stop)
+        if failures:
+            raise failures[0]
+        if not finished:
+            self._left_behind = True
+            return Outcome(**latest)  # type: ignore[arg-type]
+        return self._outcome()
+
+    def _outcome(self) -> Outcome:
+        info, solution = self._highs.getInfo(), self._highs.getSolution()
+        ending = _ENDINGS.get(self._highs.getModelStatus(), Ending.FAILED)
+        if ending is Ending.INFEASIBLE:
+            return Outcome(ending, bound=np.inf)
+        if ending is Ending.FAILED:
+            return Outcome(ending)
+        found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
+        x = np.array(solution.col_value) if found else None
+        value = info.objective_function_value * self._unit if found else np.inf
+        if self._integer:
+            bound = info.mip_dual_bound * self._unit
+            return Outcome(ending, x, value, bound if np.isfinite(bound) else -np.inf)
+        if ending is Ending.SOLVED and found:
+            return Outcome(ending, x, value, value, np.array(solution.row_dual) * self._unit)
+        return Outcome(ending, x, value)
+
+
+def _run_until(run: Callable[[], Any], expired: Callable[[], bool], stop: threading.Event) -> bool:
+    """HiGHS can overrun its own limit, so it runs on a thread that we can leave behind."""
+    thread = threading.Thread(target=run, name=_THREAD_NAME, daemon=True)
+    thread.start()
+    try:
+        while thread.is_alive() and not expired():
+            thread.join(0.05)
+    finally:
+        stop.set()
+    thread.join(_GRACE_SECONDS)
+    return not thread.is_alive()
+
+
+def _require(status: Any) -> None:
+    if status == highspy.HighsStatus.kError:
+        raise RuntimeError("HiGHS refused the model or an option")

@@ -1,0 +1,37 @@
+"""Turn any set of cells into a plan with no cell to spare."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from corridors.flow.bundle import bundle_of
+from corridors.flow.repair import buy_chains, drop_idle
+from corridors.model import Cells, Floats, Mask
+from corridors.solver.plain.instance import Instance, Need
+
+
+def repair(instance: Instance, cells: Cells, price: Floats) -> Cells:
+    """`cells`, and for each need in turn the chains that are cheapest at `price`."""
+    held = instance.holding(cells)
+    for need in instance.needs:
+        if not need.is_met(held):
+            buy_chains(need.network, held, price, need.required)
+    return np.flatnonzero(held & ~instance.given).astype(np.int32)
+
+
+def prune(needs: Sequence[Need], given: Mask, cells: Cells) -> Cells:
+    """Give up, in their order, the cells that the needs can do without."""
+    if not needs:
+        return cells[:0]
+    held = given.copy()
+    held[cells] = True
+    bundle = bundle_of([need.network_within(held) for need in needs])
+    required = np.array([need.required for need in needs], np.int32)
+    return np.sort(cells[drop_idle(bundle, required, cells)])
+
+
+def complete(instance: Instance, cells: Cells, doubt: Floats) -> Cells:
+    """Repair and prune, shunning cells in proportion to their price times `doubt`."""
+    weight = instance.price * doubt
+    cells = repair(instance, cells, weight)
+    return prune(instance.needs, instance.given, cells[np.argsort(-weight[cells], kind="stable")])
