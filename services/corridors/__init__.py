@@ -1,0 +1,61 @@
+"""The cheapest land that lets every species follow a changing climate, with proof.
+
+The names in `__all__` are the public library. Every submodule is private.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+# Names load on first use, so that `corridors --help` need not wait for GDAL and numba.
+if TYPE_CHECKING:
+    from corridors.inputs import Study, write_example
+    from corridors.jobs import Verification
+    from corridors.library import assess, load_study, solve, verify
+    from corridors.model import CorridorsError, InputError, Progress
+    from corridors.results import Assessment, Result, StoredResult, open_result
+
+_HOMES = {
+    "Assessment": "results",
+    "CorridorsError": "model",
+    "InputError": "model",
+    "Progress": "model",
+    "Result": "results",
+    "StoredResult": "results",
+    "Study": "inputs",
+    "Verification": "jobs",
+    "assess": "library",
+    "load_study": "library",
+    "open_result": "results",
+    "solve": "library",
+    "verify": "library",
+    "write_example": "inputs",
+}
+
+__all__ = [
+    "Assessment",
+    "CorridorsError",
+    "InputError",
+    "Progress",
+    "Result",
+    "StoredResult",
+    "Study",
+    "Verification",
+    "assess",
+    "load_study",
+    "open_result",
+    "solve",
+    "verify",
+    "write_example",
+]
+
+
+def __getattr__(name: str) -> object:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("corridors")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'corridors' has no attribute '{name}'")
+    return getattr(import_module(f"corridors.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

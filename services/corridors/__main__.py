@@ -1,0 +1,3 @@
+from corridors.cli.main import main
+
+main()

@@ -1,0 +1,61 @@
+"""The `corridors` command."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+import corridors
+from corridors.cli import single
+from corridors.model import CorridorsError, InputError
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.command()(single.assess)
+app.command()(single.solve)
+app.command()(single.verify)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"corridors {corridors.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _front(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version."
+        ),
+    ] = False,
+) -> None:
+    """Find the cheapest land that lets every species follow a changing climate."""
+
+
+def run(arguments: list[str] | None = None) -> int:
+    """Run one command, and return its exit status."""
+    try:
+        app(arguments, prog_name="corridors")
+    except SystemExit as ending:
+        return ending.code if ending.code in (0, 2) else 1  # type: ignore[return-value]
+    except (CorridorsError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    return 0
+
+
+def main() -> None:
+    status = run()
+    highs = sys.modules.get("corridors.solver.highs")
+    if highs and highs.still_running():
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(status)
+    sys.exit(status)

@@ -1,0 +1,29 @@
+"""Arguments and flags that several commands share."""
+
+import time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+_STARTED = time.monotonic()
+_PYTHON_START_SECONDS = 0.2
+
+StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="The study's TOML file.")]
+Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write the result in.")]
+TimeLimit = Annotated[
+    float,
+    typer.Option(metavar="SECONDS", help="Wall clock for each plan, reading and writing included."),
+]
+Gap = Annotated[
+    float,
+    typer.Option(metavar="FRACTION", help="Stop once proven this close to the best: 0.01 is 1%."),
+]
+Server = Annotated[
+    str | None, typer.Option(metavar="HOST:PORT", help="Run through the services at this address.")
+]
+
+
+def seconds_spent() -> float:
+    """Since the command began."""
+    return time.monotonic() - _STARTED + _PYTHON_START_SECONDS

@@ -1,0 +1,69 @@
+"""Assess a study, or find its one plan."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+
+from corridors import solver
+from corridors.inputs import Study
+from corridors.jobs.context import Context, Limits
+from corridors.model import Cells, Graph, Problem, Progress
+from corridors.results import Assessment, Result, Source
+
+
+def assess(study: Study, context: Context) -> Assessment:
+    with study.every_fault():
+        graphs = context.graphs(study).graphs
+    return Assessment(Problem(study.land, study.goal, graphs), source_of(study, graphs))
+
+
+def solve(
+    study: Study, limits: Limits, context: Context, start: Cells | None = None, spent: float = 0.0
+) -> Result:
+    """`spent` is how much of the time limit is gone already."""
+    began = time.monotonic()
+    graphs = context.graphs(study).graphs
+    return solve_graphs(study, graphs, limits, context, start, spent + time.monotonic() - began)
+
+
+def solve_graphs(
+    study: Study,
+    graphs: Sequence[Graph],
+    limits: Limits,
+    context: Context,
+    start: Cells | None = None,
+    spent: float = 0.0,
+) -> Result:
+    ends = time.monotonic() + limits.time_limit - spent
+    problem = Problem(study.land, study.goal, tuple(graphs))
+    options = {
+        "time_limit": min(limits.time_limit, 1e9),
+        "gap": limits.gap,
+        "method": limits.method,
+    }
+    source = source_of(study, graphs)
+    source = replace(source, settings={**source.settings, "options": options})
+    start = study.start if start is None else start
+    plan = solver.solve(problem, context.control(limits, start, spent + closing_seconds(problem)))
+    if time.monotonic() > ends:
+        late = f"The time limit of {limits.time_limit:g} s was too short, and was overrun."
+        plan = replace(plan, notes=(*plan.notes, f"{late} This is the first plan found."))
+    context.report(Progress("verifying", value=plan.value, lower_bound=plan.lower_bound))
+    return Result(problem, plan, source)
+
+
+def source_of(study: Study, graphs: Sequence[Graph]) -> Source:
+    return Source(
+        settings=study.settings,
+        input_hashes=study.input_hashes(),
+        notes=study.notes_with(graph.demand for graph in graphs),
+        name=study.name,
+        input_paths=study.input_paths(),
+    )
+
+
+def closing_seconds(problem: Problem) -> float:
+    """Time to keep back for tracing the chains, checking them and writing the files."""
+    links = sum(min(g.required, g.demand.target) * g.core.periods for g in problem.graphs)
+    nodes = sum(graph.demand.habitat.size for graph in problem.graphs)
+    return 1.5 + links / 40_000 + nodes / 10_000_000 + problem.land.grid.size / 1_000_000
