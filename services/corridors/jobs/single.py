@@ -33,6 +33,7 @@ def solve_graphs(
     context: Context,
     start: Cells | None = None,
     spent: float = 0.0,
+    known_bound: float = 0.0,
 ) -> Result:
     ends = time.monotonic() + limits.time_limit - spent
     problem = Problem(study.land, study.goal, tuple(graphs))
@@ -44,7 +45,8 @@ def solve_graphs(
     source = source_of(study, graphs)
     source = replace(source, settings={**source.settings, "options": options})
     start = study.start if start is None else start
-    plan = solver.solve(problem, context.control(limits, start, spent + closing_seconds(problem)))
+    control = context.control(limits, start, spent + closing_seconds(problem))
+    plan = solver.solve(problem, replace(control, known_bound=known_bound))
     if time.monotonic() > ends:
         late = f"The time limit of {limits.time_limit:g} s was too short, and was overrun."
         plan = replace(plan, notes=(*plan.notes, f"{late} This is the first plan found."))

@@ -42,6 +42,7 @@ class Control:
     method: Method = "auto"
     threads: int = field(default_factory=core_count)
     start: Cells | None = None  # an earlier plan, feasible or not; its cells win ties
+    known_bound: float = 0.0  # a lower bound on cost that is proven already
     interrupted: Callable[[], bool] = lambda: False
     report: Callable[[Progress], None] = lambda progress: None  # called from any thread
 

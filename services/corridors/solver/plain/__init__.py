@@ -18,7 +18,8 @@ def solve(problem: Problem, control: Control) -> Plan:
         no_cells() if control.start is None else np.intersect1d(control.start, instance.candidates)
     )
     best = complete(instance, start, np.ones(len(given)))
-    base, bound = land.price(forced), 0.0
+    base = land.price(forced)
+    bound = max(0.0, control.known_bound - base)
 
     def report() -> None:
         control.report(
