@@ -1,0 +1,48 @@
+"""What a report is made of. All text is plain, and is escaped when the page is written."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from numpy.typing import NDArray
+
+from corridors.results.tables import Column, Table
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    label: str
+    x: Column
+    y: Column
+    style: Literal["line", "dashed", "points", "steps"] = "line"
+
+
+@dataclass(frozen=True, eq=False)
+class Chart:
+    x_label: str
+    y_label: str
+    series: Sequence[Series]
+
+
+@dataclass(frozen=True, eq=False)
+class Links:
+    targets: Mapping[str, str]  # text -> a path relative to the report
+
+
+Block = str | Table | Chart | Links
+
+
+@dataclass(frozen=True, eq=False)
+class Section:
+    title: str
+    blocks: Sequence[Block]
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """One value per cell, drawn over the base map. Zero and NaN are left clear."""
+
+    name: str
+    values: NDArray[Any]
+    classes: Mapping[int, str] | None = None  # value -> label; without it, a ramp over the numbers
+    note: str = ""

@@ -1,0 +1,140 @@
+"""Assemble report.html."""
+
+import base64
+import hashlib
+import json
+from collections.abc import Iterator, Sequence
+from functools import cache
+from html import escape
+from importlib import resources
+from pathlib import Path
+from string import Template
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from corridors.model import Grid, Land
+from corridors.results.basemap import base_map
+from corridors.results.blocks import Block, Layer, Section
+from corridors.results.report.markup import MAX_ROWS, figures_html, section_html, words_html
+from corridors.results.report.payload import Subject, map_data, subject_data
+from corridors.results.tables import Table
+
+if TYPE_CHECKING:
+    from corridors.results.outcome import Outcome
+
+_SCRIPTS = ("data.js", "map.js", "panel.js", "tables.js", "main.js")
+
+
+def write_report(
+    path: Path,
+    title: str,
+    words: Sequence[str],
+    sections: Sequence[Section] = (),
+    layers: Sequence[Layer] = (),
+    figures: Sequence[tuple[str, str]] = (),
+    land: Land | None = None,
+    result: "Outcome | None" = None,
+    grid: Grid | None = None,
+) -> None:
+    """The map is of `result` if there is one, else of `land`, else of `layers` alone on `grid`."""
+    body, data, study = [section_html(section) for section in sections], None, ""
+    if result:
+        subject = result._subject()
+        rows = _by_importance(subject.species)[:MAX_ROWS]
+        data = map_data(result.grid, subject.base, [*layers, *subject.layers], bool(layers))
+        data |= subject_data(subject, rows)
+        body.append(section_html(_species_section(subject, rows), "species-table"))
+        body += map(section_html, [*subject.sections, *_closing_sections(subject)])
+        study = result.source.name
+    elif land:
+        data = map_data(land.grid, base_map(land), layers, bool(layers))
+    elif grid:
+        data = map_data(grid, np.zeros(grid.size, np.uint8), layers, bool(layers))
+
+    style, script = _asset("report.css"), "\n".join(map(_asset, _SCRIPTS))
+    page = Template(_asset("page.html")).substitute(
+        policy=f"default-src 'none'; img-src data:; style-src {_digest(style)}; "
+        f"script-src {_digest(script)}; base-uri 'none'; form-action 'none'",
+        title=escape(title),
+        study=escape(study),
+        style=style,
+        lead=words_html(words[:1]),
+        figures=figures_html(figures),
+        words=words_html(words[1:]),
+        map=_asset("map.html") if data else "",
+        sections="\n".join(body),
+        data=json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"),
+        script=script,
+    )
+    path.write_text(page, encoding="utf-8", errors="replace", newline="\n")
+
+
+def _by_importance(species: Table) -> NDArray[np.int64]:
+    """First the species below their target, then those that need new land."""
+    short = species["achieved"] < species["target"]
+    served = species["existing"] >= species["required"]
+    return np.lexsort((served & ~short, ~short))
+
+
+def _species_section(subject: Subject, rows: NDArray[np.int64]) -> Section:
+    hidden = ("possible",) if subject.plan else ("possible", "achieved")
+    columns = {
+        name: column
+        for name, column in subject.species.take(rows).columns.items()
+        if name not in hidden and (column.dtype != object or any(column))
+    }
+    unit = "separate chains" if subject.problem.goal.flow == "chains" else "the flow that arrives"
+    blocks: list[Block] = [
+        f"Amounts are in {unit}, and stop counting at the target. Required is the most that all "
+        "usable land could hold, and existing is what the reserves hold today"
+        + ("; achieved is what they hold with this plan." if subject.plan else "."),
+        Table(columns),
+    ]
+    if len(rows) < len(subject.species):
+        blocks.append(
+            f"These are the {len(rows):,} rows that matter most, of {len(subject.species):,}. "
+            "species.csv has them all."
+        )
+    return Section("Species", blocks)
+
+
+def _closing_sections(subject: Subject) -> Iterator[Section]:
+    summary = subject.summary
+    if summary["notes"]:
+        yield Section("Notes", summary["notes"])
+    facts = [*_flattened(summary["settings"]), *_flattened(summary["versions"], "version of ")]
+    yield Section(
+        "How this was worked out",
+        [
+            "A chain is one cell for each period, each suitable for the species in its period and "
+            "within dispersal distance of the one before. A species is safe when enough separate "
+            "chains lie wholly on protected land."
+            + (
+                " Before this plan was reported, its proof was checked against the maps by code "
+                "that has no part in the search."
+                if subject.plan
+                else ""
+            ),
+            Table({"setting": [key for key, _ in facts], "value": [value for _, value in facts]}),
+        ],
+    )
+
+
+def _flattened(settings: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    for key, value in settings.items():
+        if isinstance(value, dict):
+            yield from _flattened(value, f"{prefix}{key}.")
+        elif value is not None:
+            text = ", ".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+            yield f"{prefix}{key}", text
+
+
+@cache
+def _asset(name: str) -> str:
+    return (resources.files(__package__) / "assets" / name).read_text(encoding="utf-8")
+
+
+def _digest(source: str) -> str:
+    return f"'sha256-{base64.b64encode(hashlib.sha256(source.encode()).digest()).decode()}'"

@@ -1,0 +1,129 @@
+"""A verified plan, and its files."""
+
+from collections.abc import Iterable
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from corridors.model import Cells, Plan, Problem, Status
+from corridors.results import basemap
+from corridors.results.addition import Addition
+from corridors.results.basemap import Codes
+from corridors.results.check import check_plan
+from corridors.results.folder import Place, Summary, publishing
+from corridors.results.geopackage import write_geopackage
+from corridors.results.needs import Needs, find_needs, marxan_table, needs_table
+from corridors.results.outcome import Outcome
+from corridors.results.proofs import chain_links, chain_list, flow_table
+from corridors.results.rasters import write_raster
+from corridors.results.source import Source
+from corridors.results.summary import plan_summary
+from corridors.results.tables import Table, write_csv
+from corridors.results.wording import counted, number
+from corridors.results.words import plan_figures, plan_words
+
+EXISTING, NEW = 1, 2  # values in plan.tif
+
+_PLAN_COLOURS = {
+    value: basemap.rgb(basemap.KEY[code][1])
+    for value, code in enumerate((basemap.BLANK, basemap.EXISTING, basemap.CHOSEN))
+}
+
+
+class Result(Outcome):
+    """A plan that has passed verification. One that fails raises VerificationError."""
+
+    kind = "plan"
+    plan: Plan
+
+    def __init__(
+        self,
+        problem: Problem,
+        plan: Plan,
+        source: Source | None = None,
+        additions: Iterable[Addition] = (),
+    ) -> None:
+        check_plan(problem, plan)
+        super().__init__(problem, source, additions)
+        self.plan = plan
+
+    @property
+    def status(self) -> Status:
+        return self.plan.status
+
+    @property
+    def cost(self) -> float:
+        return self.plan.cost
+
+    @property
+    def lower_bound(self) -> float:
+        return min(self.plan.lower_bound, self.plan.value)
+
+    @property
+    def gap(self) -> float:
+        return self.plan.gap
+
+    @property
+    def cells(self) -> Cells:
+        """The new cells, each as row * width + column."""
+        return self.plan.cells
+
+    @cached_property
+    def map(self) -> Codes:
+        """plan.tif, as row x column: 0 not selected, 1 already protected, 2 new."""
+        values = np.where(self.problem.land.protected, EXISTING, 0).astype(np.uint8)
+        values[self.plan.cells] = NEW
+        return values.reshape(self.grid.height, self.grid.width)
+
+    @property
+    def chains(self) -> Table:
+        """chains.csv."""
+        return chain_links(self.problem, self.plan, self._chain_list())
+
+    @property
+    def flows(self) -> Table | None:
+        """flows.csv, where the proof has flows."""
+        return flow_table(self.problem, self.plan)
+
+    @property
+    def needs(self) -> Table:
+        """cells.csv: each new cell, and how many species need it."""
+        return needs_table(self.problem, self.plan, self._needs)
+
+    def write(self, folder: Place, gis: bool = True) -> Path:
+        """Replace any earlier result in `folder`. Without `gis`, skip plan.gpkg and marxan.csv."""
+        with publishing(folder, self.summary, inputs=self.source.input_paths) as draft:
+            write_raster(draft / "plan.tif", self.grid, self.map, colours=_PLAN_COLOURS)
+            write_csv(draft / "chains.csv", self.chains)
+            write_csv(draft / "cells.csv", needs := self.needs)
+            if (flows := self.flows) is not None:
+                write_csv(draft / "flows.csv", flows)
+            if gis:
+                write_csv(draft / "marxan.csv", marxan_table(self.problem, self.plan))
+                write_geopackage(
+                    draft / "plan.gpkg", self.grid, self.plan, needs, self._chain_list()
+                )
+            self._write_shared(draft, "Protection plan")
+        return Path(folder)
+
+    @cached_property
+    def _needs(self) -> Needs:
+        return find_needs(self.problem, self.plan)
+
+    def _chain_list(self) -> Table:
+        extra = {name: column for a in self._additions for name, column in a.chains.items()}
+        return Table({**chain_list(self.problem, self.plan).columns, **extra})
+
+    def _headline(self) -> Summary:
+        return plan_summary(self.problem, self.plan)
+
+    def _words(self, summary: Summary) -> list[str]:
+        return plan_words(summary, self.species, self.problem.goal)
+
+    def _figures(self) -> list[tuple[str, str]]:
+        return plan_figures(self.summary)
+
+    def __repr__(self) -> str:
+        cells = counted(len(self.cells), "new cell")
+        return f"<Result: {cells} at a cost of {number(self.cost)}, {self.status}>"
