@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import corridors
-from corridors.cli import single
+from corridors.cli import example, single
 from corridors.model import CorridorsError, InputError
 
 app = typer.Typer(
@@ -16,6 +16,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.command()(example.example)
 app.command()(single.assess)
 app.command()(single.solve)
 app.command()(single.verify)

@@ -1,0 +1,46 @@
+"""Periods, and their order in time."""
+
+import math
+import re
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+CURRENT_WORDS = ("current", "present", "today", "now", "baseline", "historic", "historical")
+FORMS = "write a year, a range such as 2041-2060, or current"
+
+_YEAR = re.compile(r"(-?\d{1,6})(?:[.,]0{1,2})?|(\d{4})s|(\d{4})-\d\d-\d\d(?:[ T][\d:.]+Z?)?")
+_RANGE = re.compile(r"(\d{4})\s*(?:[-–—_/.]|to)\s*(\d{4}|\d\d)")
+
+
+@dataclass(frozen=True, order=True)
+class Period:
+    midpoint: float  # minus infinity for `current`
+    years: int
+    label: str = field(compare=False)
+
+    @property
+    def is_current(self) -> bool:
+        return self.midpoint == -math.inf
+
+
+@lru_cache(maxsize=4096)
+def parse_period(text: str) -> Period | None:
+    if text.casefold() in CURRENT_WORDS:
+        return Period(-math.inf, 0, text)
+    if found := _YEAR.fullmatch(text):
+        year = found[1] or found[2] or found[3]
+        return Period(int(year), 1, text if found[2] else year)
+    if found := _RANGE.fullmatch(text):
+        first, last = int(found[1]), int(found[1][: 4 - len(found[2])] + found[2])
+        if last >= first:
+            return Period((first + last) / 2, last - first + 1, text)
+    return None
+
+
+def period_within(name: str) -> Period | None:
+    """The one period that a longer name holds, such as `Protea_repens_2050_bin`."""
+    year = r"(?:1[89]|2[0-3])\d\d"
+    words = "|".join(CURRENT_WORDS)
+    years = re.findall(rf"(?<!\d){year}(?:[-–_.]{year})?(?!\d)", name)
+    found = years or re.findall(rf"(?i)(?<![a-z])(?:{words})(?![a-z])", name)
+    return parse_period(name) or (parse_period(found[0]) if len(set(found)) == 1 else None)

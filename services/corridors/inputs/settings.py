@@ -1,0 +1,239 @@
+"""The study file: every key, and what it may hold. docs/study.md describes them."""
+
+import copy
+import re
+import tomllib
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, TypeVar
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from corridors.inputs.faults import Findings, nearest, some
+from corridors.inputs.periods import FORMS, parse_period
+from corridors.inputs.reach import Reach
+from corridors.inputs.text import decode
+from corridors.model import InputError
+from corridors.model.goal import Disjoint, Flow, Objective
+from corridors.model.land import DistanceUnit
+
+FORMAT = 1
+_KERNEL = re.compile(r"(exponential|gaussian) (\d+(?:[.,]\d+)?)")
+
+
+def _not_a_switch(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("should be a number")
+    return value
+
+
+def _as_text(value: Any) -> Any:
+    return str(value) if type(value) is int else value
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _as_layer(value: Any) -> Any:
+    return {"path": value} if isinstance(value, str) else value
+
+
+def _dispersal(text: str) -> str:
+    return Reach.parse(text).text
+
+
+def _kernel(text: str) -> str:
+    text = " ".join(text.casefold().split()).replace(",", ".")
+    found = _KERNEL.fullmatch(text)
+    if not found or float(found[2]) == 0:
+        raise ValueError('should be a shape and a scale, like "exponential 2" or "gaussian 1.5"')
+    return text
+
+
+def _period(text: str) -> str:
+    if parse_period(text) is None:
+        raise ValueError(f"is not a period; {FORMS}")
+    return text
+
+
+Item = TypeVar("Item")
+OneOrMore = Annotated[list[Item], BeforeValidator(_as_list), Field(min_length=1)]
+Text = Annotated[str, BeforeValidator(_as_text)]
+Number = Annotated[float, BeforeValidator(_not_a_switch)]
+Amount = Annotated[Number, Field(ge=0)]
+Positive = Annotated[Number, Field(gt=0)]
+Count = Annotated[int, BeforeValidator(_not_a_switch), Field(ge=0, lt=2**31)]
+Share = Annotated[Number, Field(ge=0, le=1)]
+NoData = Annotated[list[Number], BeforeValidator(_as_list)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+class LayerSettings(Section):
+    """One file of land."""
+
+    path: str
+    band: Text | None = None
+    layer: str | None = None  # of a GeoPackage; or the variable of a NetCDF file
+    crs: Text | None = None
+    nodata: NoData | None = None
+    cover: Share | None = None
+
+
+Layer = Annotated[LayerSettings, BeforeValidator(_as_layer)]
+
+
+class MapSettings(Section):
+    table: str | None = None
+    sheet: str | None = None
+    pattern: OneOrMore[str] | None = None
+    scenarios: OneOrMore[Text] | None = None
+    periods: OneOrMore[Annotated[Text, AfterValidator(_period)]] | None = None
+    baseline: Text | None = None
+    uneven_scenarios: bool = False
+    current_year: Number | None = None
+    threshold: Number | None = None
+    threshold_table: str | None = None
+    threshold_rule: str | None = None
+    scale: Positive | None = None
+    check_range: bool = True
+    nodata: NoData | None = None
+    variable: str | None = None
+    crs: Text | None = None
+    grid: str | None = None
+    resample: bool = False
+    persistence: bool = False
+    capacity: Positive | None = None
+
+
+class LandSettings(Section):
+    protected: OneOrMore[Layer] | None = None
+    transformed: OneOrMore[Layer] | None = None
+    locked_in: OneOrMore[Layer] | None = None
+    locked_out: OneOrMore[Layer] | None = None
+    cost: Layer | None = None  # or "area"
+    locked_plan: str | None = None
+    start: str | None = None
+    cover: Share | None = None
+    nodata: NoData | None = None
+    resample: bool = False
+    resample_cost: Literal["average", "sum", "nearest"] = "average"
+
+
+class Biology(Section):
+    dispersal: Annotated[Text, AfterValidator(_dispersal)] | None = None
+    kernel: Annotated[str, AfterValidator(_kernel)] | None = None
+    kernel_direction: Number | None = None
+    kernel_bias: Annotated[Number, Field(ge=0, lt=1)] | None = None
+    growth: Positive | None = None
+    weight: Amount | None = None
+
+
+class Target(Section):
+    chains: Count | None = None
+    area_km2: Amount | None = None
+    individuals: Amount | None = None
+
+
+class Traits(Biology, Target):
+    """All that may differ from species to species: the columns of the species table."""
+
+    threshold: Number | None = None
+
+
+class SpeciesSettings(Biology):
+    table: str | None = None
+    sheet: str | None = None
+
+
+class GoalSettings(Target):
+    disjoint: Disjoint = "per-period"
+    flow: Flow | None = None
+    objective: Objective = "cost"
+    budget: Amount | None = None
+    max_distance: Amount | None = None
+    distance_unit: DistanceUnit = "cells"
+    distance_weight: Amount = 0.0
+    risk_weight: Amount = 0.0
+    boundary_penalty: Amount = 0.0
+    shortfall_penalty: Amount | None = None
+    scenarios_met: Annotated[Count, Field(ge=1)] | None = None
+
+
+class Settings(Section):
+    format: Count = FORMAT
+    maps: MapSettings = Field(default_factory=MapSettings)
+    land: LandSettings = Field(default_factory=LandSettings)
+    species: SpeciesSettings = Field(default_factory=SpeciesSettings)
+    goal: GoalSettings = Field(default_factory=GoalSettings)
+
+
+SECTIONS: dict[str, type[Section]] = {
+    "maps": MapSettings,
+    "land": LandSettings,
+    "species": SpeciesSettings,
+    "goal": GoalSettings,
+}
+
+
+def parse_toml(name: str, content: bytes, notes: list[str]) -> dict[str, Any]:
+    text = decode(name, content, notes)
+    try:
+        return tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        found = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(found[1]) - 1] if found else text.rstrip().rpartition("\n")[2]
+        remedy = 'write each setting as key = "text" or key = 0.5, with straight quotes and a point'
+        if "\\" in line:
+            remedy = "write paths with / in place of \\, or put them in 'single quotes'"
+        problem = f"{name} is not valid TOML: {error}"
+        raise InputError(problem, f"the line is: {line.strip()[:120]}", remedy) from None
+
+
+def check_settings(name: str, written: Mapping[str, Any], findings: Findings) -> Settings:
+    """The settings. Each wrong key is recorded and then mended or left out, to find the rest."""
+    version = written.get("format")
+    if isinstance(version, int) and version > FORMAT:
+        problem = f"{name} has format {version}, and this version reads up to {FORMAT}"
+        raise InputError(problem, "upgrade Corridors")
+    values = copy.deepcopy(dict(written))
+    for _ in range(3):
+        try:
+            return Settings.model_validate(values)
+        except ValidationError as invalid:
+            for error in invalid.errors():
+                findings.add(_fault(name, error, values))
+    findings.raise_faults()
+    raise AssertionError("a failed validation records a fault")
+
+
+def cause_of(error: Mapping[str, Any]) -> str:
+    """One of pydantic's errors, as the rest of a sentence that starts with the value."""
+    if error["type"] == "model_type":
+        return "should be a table" if len(error["loc"]) == 1 else "should be a path in quotes"
+    return re.sub(r"^(Value error,|Input|Value|List) ", "", error["msg"])
+
+
+def _fault(name: str, error: Mapping[str, Any], values: dict[str, Any]) -> InputError:
+    *above, key = (part for part in error["loc"] if isinstance(part, str))
+    where = f" under [{above[0]}]" if above else ""
+    holder = values.get(above[0], {}) if above else values
+    value = holder.pop(above[1] if len(above) > 1 else key, None)
+    if error["type"] == "missing":
+        return InputError(f"{name}: {above[-1]}{where} has no {key}", f"give it a {key}")
+    if error["type"] != "extra_forbidden":
+        problem = f"{name}: {'.'.join([*above[1:], key])} = {error['input']!r}{where}"
+        return InputError(f"{problem} {cause_of(error)}", "correct it; docs/study.md has each key")
+    schema = LayerSettings if len(above) > 1 else SECTIONS[above[0]] if above else Settings
+    homes = [title for title, section in SECTIONS.items() if key in section.model_fields]
+    if homes and len(above) < 2:
+        remedy = f"move it under [{'] or ['.join(homes)}]"
+    elif meant := nearest(key, schema.model_fields):
+        remedy = f"the nearest valid key is {meant}"
+        if len(above) < 2:
+            holder.setdefault(meant, value)
+    else:
+        remedy = f"remove it; the keys there are {some(schema.model_fields, 30)}"
+    return InputError(f"{name}: the key {key}{where} is not known", remedy)
