@@ -1,0 +1,51 @@
+"""The essential cells of a demand whose flow is not a plain maximum flow."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from corridors.flow.route import Route
+from corridors.flow.routing import Router
+from corridors.model import Cells, Graph, Land
+from corridors.model.ranks import reaches
+
+SECONDS = 30.0  # for one demand
+
+
+def with_essential_cells(graph: Graph, land: Land, router: Router, route: Route) -> Graph:
+    essential, complete = _needed_cells(router, land, route)
+    demand = graph.demand
+    if not complete:
+        note = f"{demand.label} may have more essential cells: a limit ended the search for them"
+        demand = replace(demand, notes=(*demand.notes, note))
+    return replace(graph, demand=demand, essential=essential)
+
+
+def _needed_cells(router: Router, land: Land, route: Route) -> tuple[Cells, bool]:
+    """The cells for sale that every route to the router's limit uses, given one such route.
+
+    Only proven cells are listed. The flag says whether every other cell was proven dispensable.
+    """
+    limit, deadline = router.need.limit, time.monotonic() + SECONDS
+
+    def without(cells: Cells | int) -> Route:
+        land_left = land.usable.copy()
+        land_left[cells] = False
+        patience = max(0.0, deadline - time.monotonic()) / 4
+        return router.route(land_left, route, patience=patience, only_in_full=True)
+
+    suspects = route.cells[land.for_sale[route.cells]]
+    if not len(suspects) or reaches(without(suspects).amount, limit):
+        return suspects[:0], True
+    needed, complete = [], True
+    while len(suspects) and time.monotonic() < deadline:
+        cell, suspects = suspects[0], suspects[1:]
+        other = without(cell)
+        if reaches(other.amount, limit):
+            suspects = suspects[np.isin(suspects, other.cells)]
+        elif reaches(other.ceiling, limit):
+            complete = False
+        else:
+            needed.append(cell)
+    return np.array(needed, np.int32), complete and not len(suspects)

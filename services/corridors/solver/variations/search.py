@@ -1,0 +1,115 @@
+"""Improve plan and bound together: relax, round, dive, search nearby, and branch if small."""
+
+import math
+
+import numpy as np
+
+from corridors.model import Control, Floats
+from corridors.solver.first_order import Iterate
+from corridors.solver.variations.draft import Draft
+from corridors.solver.variations.finishing import TRACE, finished, focus, repaired, trimmed
+from corridors.solver.variations.frame import frame_of, with_tighter_cuts
+from corridors.solver.variations.nearby import Nearby
+from corridors.solver.variations.record import Record
+from corridors.solver.variations.rules import Rules
+from corridors.solver.variations.solving import branch, branch_on_all, relax, share_of
+from corridors.solver.variations.statement import Statement, state
+
+SMALL = 4_000  # columns: branch at once
+BRANCHABLE = 150_000  # columns: past this, HiGHS does not get beyond the root
+_CUT_ROUNDS = 6
+
+
+class Search:
+    """One problem, which may be run again under another budget from where its relaxation ended."""
+
+    def __init__(self, rules: Rules) -> None:
+        self.rules = rules
+        self._root: Statement | None = None
+        self._point: Iterate | None = None
+
+    def run(self, record: Record) -> None:
+        """The record holds a feasible plan already."""
+        if record.done():
+            return
+        root, control = self._stated(record), record.control
+        if record.done():
+            return
+        exact = not root.frame.cuts
+        if not exact or len(root.model.cost) > SMALL:
+            guide = self._relaxed(record)
+            self._dive(record, guide)
+            will_branch = exact and len(root.model.cost) <= BRANCHABLE
+            terms = share_of(control, 0.5) if will_branch else control
+            Nearby(record, guide).run(
+                terms, tireless=not will_branch and control.deadline < math.inf
+            )
+        if exact and not record.done():
+            branch_on_all(root, record)
+        if not record.done():
+            record.notes.append("The search ended early: this model is too large to solve exactly.")
+
+    def _stated(self, record: Record) -> Statement:
+        if self._root is None:
+            assert record.best is not None
+            given = record.best.becoming(self.rules.given)
+            self._root = state(frame_of(given, self.rules.land.for_sale, record.control))
+        elif self._root.budget_row is not None:
+            self._root = self._root.with_budget(self.rules.budget)
+        return self._root
+
+    def _relaxed(self, record: Record) -> Floats:
+        """Solve the whole relaxation, for its bound and its guide."""
+        assert self._root is not None
+        terms = share_of(record.control, 0.5, most=240)
+        rounds = _CUT_ROUNDS if self._root.frame.cuts and self._point is None else 1
+        for left in range(rounds, 0, -1):
+            root = self._root
+            until = share_of(terms, 1 / min(left, 3))
+            self._point = point = relax(
+                root.model, until, 1e-4 if left == 1 else 1e-3, self._point, record
+            )
+            guide = root.guide(point.x)
+            if left == 1 or terms.expired() or record.done():
+                break
+            tighter = with_tighter_cuts(root.frame, guide, root.amounts(point.x), terms)
+            if len(tighter.cuts) > len(root.frame.cuts) and not terms.expired():
+                self._root, self._point = state(tighter), None
+        return guide
+
+    def _dive(self, record: Record, guide: Floats) -> None:
+        """Hold the cells that the relaxation is sure of, drop those it ignores, and repeat."""
+        rules, terms = self.rules, share_of(record.control, 0.7, most=240)
+        sure = rules.given
+        while not record.done() and not terms.expired():
+            assert record.best is not None
+            likely = guide > TRACE
+            draft = rounded(record, guide, record.control)
+            unsure = np.flatnonzero(likely & ~sure)
+            if record.done() or terms.expired() or not len(unsure):
+                return
+            doubtful = guide[unsure][guide[unsure] < 0.98]
+            level = max(np.quantile(doubtful, 0.85), 0.5) if len(doubtful) else 0.98
+            surer = sure | (guide >= min(level, guide[unsure].max()))
+            if rules.cost[surer].sum() > rules.budget:
+                return
+            sure, free = surer, likely | draft.held
+            statement = state(frame_of(draft.becoming(sure), free, terms))
+            if len(statement.model.cost) <= 5 * SMALL and not statement.frame.cuts:
+                if found := branch(statement, draft, share_of(terms, 0.3, most=20), 1e-4):
+                    record.offer(found)
+                return
+            guide = statement.guide(relax(statement.model, share_of(terms, 0.25), 3e-4).x)
+
+
+def rounded(record: Record, guide: Floats, control: Control) -> Draft:
+    assert record.best is not None
+    rules, best = record.rules, record.best
+    focus(rules, best.held | (guide > TRACE))
+    draft = finished(best.becoming(guide > 0.3), control, guide)
+    if not draft.within_budget and not control.expired():
+        # Trimming got stuck. Keep the cells of a plan that is within the budget, and trim the rest.
+        both = repaired(draft.becoming(draft.held | best.held), guide)
+        record.offer(finished(trimmed(both, control, guide, keep=best.held), control, guide))
+    record.offer(draft)
+    return draft

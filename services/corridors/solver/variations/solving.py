@@ -1,0 +1,69 @@
+"""The two ways to solve a stated model: its relaxation, and branching."""
+
+import time
+from dataclasses import replace
+
+from corridors.model import Control, Floats
+from corridors.solver.first_order import Iterate, iterates
+from corridors.solver.highs import Highs
+from corridors.solver.linear import LinearModel
+from corridors.solver.variations.draft import Draft
+from corridors.solver.variations.finishing import finished
+from corridors.solver.variations.record import Record
+from corridors.solver.variations.statement import Statement
+
+_MOST_ITERATIONS = 50_000
+
+
+def share_of(control: Control, share: float, most: float = 600.0) -> Control:
+    """The same terms for a share of the time that is left, and at most `most` seconds."""
+    return replace(control, deadline=time.monotonic() + min(share * control.remaining(), most))
+
+
+def relax(
+    model: LinearModel,
+    control: Control,
+    error: float,
+    start: Iterate | None = None,
+    record: Record | None = None,
+) -> Iterate:
+    """Give a record only where the model's bound holds for the whole problem."""
+    steps = 64 if model.matrix.nnz < 2_000_000 else 32
+    for point in iterates(model, start, steps):
+        if record:
+            record.raise_bound(point.bound)
+        over = control.expired() or (record and record.done())
+        if over or point.error <= error or point.iterations >= _MOST_ITERATIONS:
+            break
+    return point
+
+
+def branch(statement: Statement, start: Draft, control: Control, gap: float) -> Draft | None:
+    """The best plan that HiGHS finds within the frame. Its bound holds for that frame alone."""
+    outcome = Highs(statement.model).run(control, start=_point(statement, start), gap=gap)
+    return None if outcome.x is None else _plan(statement, outcome.x, start, control)
+
+
+def branch_on_all(root: Statement, record: Record) -> None:
+    control, start = record.control, record.best
+    assert start is not None
+    # Routers are not for two threads, so HiGHS's plans are taken only once it has ended.
+    outcome = Highs(root.model).run(
+        replace(control, interrupted=record.done),
+        start=_point(root, start),
+        gap=control.gap,
+        on_bound=record.raise_bound,
+    )
+    record.raise_bound(outcome.bound)
+    if outcome.x is not None:
+        record.offer(_plan(root, outcome.x, start, control))
+
+
+def _point(statement: Statement, draft: Draft) -> Floats | None:
+    """The cells alone, which are the leading columns. HiGHS finds the flows."""
+    free = statement.frame.free
+    return draft.held[free].astype(float) if statement.buy.start == 0 and len(free) else None
+
+
+def _plan(statement: Statement, x: Floats, near: Draft, control: Control) -> Draft:
+    return finished(near.becoming(statement.guide(x) > 0.5), control)
