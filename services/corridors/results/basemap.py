@@ -20,7 +20,7 @@ Codes = NDArray[np.uint8]
 BLANK, LAND, HABITAT, NOT_FOR_SALE, TRANSFORMED, EXISTING, LOCKED, CHOSEN, ESSENTIAL = range(9)
 KEY = (
     ("Outside the study", "#ffffff"),
-    ("Other land", "#f8f6ef"),
+    ("Not habitat", "#f8f6ef"),
     ("Unprotected habitat", "#ede6cf"),
     ("Habitat that cannot be bought", "#e4dcec"),
     ("Transformed", "#d2d2d2"),

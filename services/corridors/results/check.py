@@ -22,6 +22,7 @@ from corridors.model import (
     Status,
     VerificationError,
 )
+from corridors.results.check_variations import check_goal_met
 
 TOLERANCE = 1e-6  # relative, between a value and its bound
 _FAULTS_SHOWN = 10
@@ -40,8 +41,6 @@ def check_plan(problem: Problem, plan: Plan) -> None:
             "\n  ".join(["the plan failed its own check, so it is not reported", *faults])
         )
     if not problem.goal.is_plain:
-        from corridors.results.check_variations import check_goal_met
-
         check_goal_met(problem, plan)
 
 

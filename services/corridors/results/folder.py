@@ -23,6 +23,7 @@ from corridors.results.swap import MANIFEST
 
 FORMAT_VERSION = 1
 Summary = dict[str, Any]
+Listing = dict[str, str | None]  # file name -> sha256
 Place = str | os.PathLike[str]
 
 _COMMON_FILES = ("species.csv", "essential.tif", "map.png", "report.html")
@@ -87,14 +88,9 @@ def receiving(folder: Place, inputs: Iterable[Path] = ()) -> Iterator[Path]:
         summary = read_summary(draft)
         if summary is None:
             raise CorridorsError(f"the result for {folder} came without its {MANIFEST}")
-        arrived = {name: _sha256(draft / name) for name in swap.files_under(draft)}
-        for name, digest in summary["files"].items():
-            if arrived.get(name) != digest:
+        for name, digest in _listed(draft, summary.get("parts", ())).items():
+            if digest and not ((draft / name).is_file() and _sha256(draft / name) == digest):
                 raise CorridorsError(f"{name} did not arrive whole; {folder} is as it was")
-        del arrived[MANIFEST]
-        if arrived != summary["files"]:  # its parts came along, and are now ours to replace
-            text = json.dumps(summary | {"files": arrived}, indent=2, ensure_ascii=False)
-            (draft / MANIFEST).write_text(text + "\n", encoding="utf-8")
 
 
 def check_writable(
@@ -124,8 +120,8 @@ def discard(folder: Place) -> None:
     with _opened(folder):
         if summary := read_summary(folder):
             _discard_parts(folder, summary.get("parts", ()))
-            _keep_edits(folder, summary)
-            swap.remove(folder, [MANIFEST, *summary["files"]])
+            _keep_edits(folder, files := _listed(folder))
+            swap.remove(folder, files)
     swap.remove_empty([folder])
 
 
@@ -146,29 +142,37 @@ def _replacing(folder: Path, inputs: Iterable[Path]) -> Iterator[Path]:
         yield draft
         earlier, summary = read_summary(folder), read_summary(draft)
         assert summary is not None
-        old = _claim(folder, swap.files_under(draft), inputs, summary.get("parts", ()))
-        if earlier:
-            _keep_edits(folder, earlier)
+        parts = {*summary.get("parts", ())}
+        old = _claim(folder, swap.files_under(draft), inputs, parts)
+        _keep_edits(folder, old)
         swap.swap(folder, old)
         swap.settle(folder)
         if earlier:
-            _discard_parts(folder, {*earlier.get("parts", ())} - {*summary.get("parts", ())})
+            _discard_parts(folder, {*earlier.get("parts", ())} - parts)
+
+
+def _listed(folder: Path, parts: Iterable[str] = ()) -> Listing:
+    """The files of the folder's result and of these parts. A manifest has no hash of itself."""
+    summary = read_summary(folder)
+    files: Listing = {MANIFEST: None, **summary["files"]} if summary else {}
+    for part in parts:
+        files |= {f"{part}/{name}": digest for name, digest in _listed(folder / part).items()}
+    return files
 
 
 def _claim(
     folder: Path, names: Iterable[str], inputs: Iterable[Path], parts: Iterable[str] = ()
-) -> set[str]:
-    """The files of the earlier result, once it is clear that `names` may be written."""
-    names, ours = {*names}, set()
-    if earlier := read_summary(folder):
-        kept = tuple(f"{part}/" for part in parts)
-        ours = {MANIFEST, *(name for name in earlier["files"] if not name.startswith(kept))}
-        for part in earlier.get("parts", ()):
-            if inner := read_summary(folder / part):
-                ours |= names & {f"{part}/{name}" for name in (MANIFEST, *inner["files"])}
-        ours |= names & {*earlier["files"]}
-    ours = {name for name in ours if (folder / name).is_file()}
-    present = sorted(name for name in ours | names if os.path.lexists(folder / name))
+) -> Listing:
+    """The files that give way, once it is clear that `names` may be written."""
+    names = {*names}
+    inner = {name.rpartition("/")[0] for name in names if name.endswith(f"/{MANIFEST}")}
+    kept = tuple(f"{part}/" for part in parts if part not in inner)
+    ours = {
+        name: digest
+        for name, digest in _listed(folder, inner).items()
+        if (folder / name).is_file() and not name.startswith(kept)
+    }
+    present = sorted(name for name in {*ours, *names} if os.path.lexists(folder / name))
     read = {os.path.realpath(path) for path in inputs} if present else set()
     for name in present:
         if os.path.realpath(folder / name) in read:
@@ -184,11 +188,11 @@ def _claim(
     return ours
 
 
-def _keep_edits(folder: Path, summary: Summary) -> None:
+def _keep_edits(folder: Path, files: Listing) -> None:
     """Copy aside each file of ours that someone has changed since."""
-    for name, digest in summary["files"].items():
+    for name, digest in files.items():
         path = folder / name
-        if path.is_file() and _sha256(path) != digest:
+        if digest and path.is_file() and _sha256(path) != digest:
             copies = (path.with_stem(f"{path.stem}.edited-{n}") for n in itertools.count(1))
             shutil.copy2(path, next(copy for copy in copies if not os.path.lexists(copy)))
 
@@ -196,7 +200,7 @@ def _keep_edits(folder: Path, summary: Summary) -> None:
 def _discard_parts(folder: Path, parts: Iterable[str]) -> None:
     for part in parts:
         discard(folder / part)
-        swap.remove_empty(folder / parent for parent in Path(part).parents[:-1])
+        swap.remove_empty_parents(folder, part)
 
 
 @contextmanager

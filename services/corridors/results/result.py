@@ -13,6 +13,7 @@ from corridors.results.basemap import Codes
 from corridors.results.check import check_plan
 from corridors.results.folder import Place, Summary, publishing
 from corridors.results.geopackage import write_geopackage
+from corridors.results.measures import measures
 from corridors.results.needs import Needs, find_needs, marxan_table, needs_table
 from corridors.results.outcome import Outcome
 from corridors.results.proofs import chain_links, chain_list, flow_table
@@ -114,6 +115,9 @@ class Result(Outcome):
     def _chain_list(self) -> Table:
         extra = {name: column for a in self._additions for name, column in a.chains.items()}
         return Table({**chain_list(self.problem, self.plan).columns, **extra})
+
+    def _own_additions(self) -> list[Addition]:
+        return [measures(self.problem, self.plan), *super()._own_additions()]
 
     def _headline(self) -> Summary:
         return plan_summary(self.problem, self.plan)

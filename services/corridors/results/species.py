@@ -6,7 +6,7 @@ import numpy as np
 
 from corridors.model import Demand, Goal, Graph, Land, Plan, Problem
 from corridors.model.ranks import reaches
-from corridors.results.tables import Table
+from corridors.results.tables import Column, Table
 
 TEXT_COLUMNS = ("species", "scenario", "reason", "limiting_period", "ends_in", "dispersal")
 
@@ -24,7 +24,7 @@ def species_table(problem: Problem, plan: Plan | None = None) -> Table:
     graphs = problem.graphs
     achieved = [p.achieved for p in plan.proofs] if plan else [g.existing for g in graphs]
     limits = [_limit(graph, problem.land, problem.goal) for graph in graphs]
-    columns = {
+    columns: dict[str, Column] = {
         "species": [graph.demand.species for graph in graphs],
         "scenario": [graph.demand.scenario for graph in graphs],
         "target": [graph.target for graph in graphs],

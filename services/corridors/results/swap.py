@@ -92,7 +92,8 @@ def settle(folder: Path) -> None:
             if (work / "current" / name).exists():
                 (work / "current" / name).replace(folder / name)
             else:
-                remove(folder, [name])
+                (folder / name).unlink()
+        remove_empty_parents(folder, name)
     shutil.rmtree(work)
 
 
@@ -100,7 +101,11 @@ def remove(folder: Path, names: Iterable[str]) -> None:
     """Delete these files, and the subfolders that this empties."""
     for name in sorted(names, key=lambda name: name != MANIFEST):
         (folder / name).unlink(missing_ok=True)
-        remove_empty(folder / parent for parent in Path(name).parents[:-1])
+        remove_empty_parents(folder, name)
+
+
+def remove_empty_parents(folder: Path, name: str) -> None:
+    remove_empty(folder / parent for parent in Path(name).parents[:-1])
 
 
 def remove_empty(folders: Iterable[Path]) -> None:

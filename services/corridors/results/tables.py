@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self
 
@@ -95,17 +95,23 @@ def _as_array(column: Column) -> NDArray[Any]:
 def _fields(name: str, column: NDArray[Any]) -> Iterator[str]:
     """Values repeat a great deal, so each is formatted once."""
     values = column.tolist()
-    fields = {value: _field(value) for value in set(values)}
+    field: Callable[[Any], str]
+    field = _decimal if column.dtype.kind == "f" else str if column.dtype.kind in "iu" else _field
+    fields = {value: field(value) for value in set(values)}
     if name == "period":
         fields |= {v: v for v in fields if isinstance(v, str) and _YEAR_BC.fullmatch(v)}
     return map(fields.__getitem__, values)
 
 
+def _decimal(value: float) -> str:
+    return f"{value + 0.0:.15g}" if value == value else ""
+
+
 def _field(value: Any) -> str:
-    if value is None or value != value:
+    if value is None:
         return ""
     if isinstance(value, float | np.floating):
-        return f"{value + 0.0:.15g}"
+        return _decimal(float(value))
     if isinstance(value, int | np.integer | np.bool_):
         return str(int(value))
     text = str(value)

@@ -11,6 +11,12 @@ def number(value: float) -> str:
     return f"{value + 0.0:,.2f}".removesuffix(".00")
 
 
+def at_least(bound: float) -> str:
+    """As `number`, but rounded down, so that a bound is never overstated."""
+    decimals = 2 - math.floor(math.log10(abs(bound))) if 0 < abs(bound) < 1 else 2
+    return number(math.floor(bound * 10**decimals + 1e-6) / 10**decimals)
+
+
 def counted(count: float, noun: str, plural: str | None = None) -> str:
     plural = plural or (noun if noun.endswith("species") else noun + "s")
     return f"{number(count)} {noun if count == 1 else plural}"

@@ -11,11 +11,11 @@ from corridors.model.ranks import reaches
 from corridors.results.folder import Summary
 from corridors.results.species import REASONS
 from corridors.results.tables import Table
-from corridors.results.wording import counted, listed, number, percent, printable
+from corridors.results.wording import at_least, counted, listed, number, percent, printable
 
 Row = dict[str, Any]
 
-_NAMES_SHOWN = 12  # in each list
+_NAMES_SHOWN = 25  # in each list
 _STOPS = {
     "within_gap": "The search stopped at the gap that was asked for.",
     "time_limit": "The search stopped at the time limit; more time may narrow the gap.",
@@ -33,7 +33,7 @@ def describe(summary: Summary) -> str:
 
 
 def plan_words(summary: Summary, species: Table, goal: Goal) -> list[str]:
-    rows = species.rows()
+    rows = _rows(species)
     unmet = [row for row in rows if not reaches(row["achieved"], row["required"])]
     return [
         _purchase(summary, rows, unmet),
@@ -43,7 +43,7 @@ def plan_words(summary: Summary, species: Table, goal: Goal) -> list[str]:
 
 
 def assessment_words(summary: Summary, species: Table, goal: Goal) -> list[str]:
-    rows, size = species.rows(), summary["size"]
+    rows, size = _rows(species), summary["size"]
     lacking = {row["species"] for row in rows if not reaches(row["existing"], row["required"])}
     if lacking:
         verdict = (
@@ -76,17 +76,25 @@ def assessment_words(summary: Summary, species: Table, goal: Goal) -> list[str]:
 def plan_figures(summary: Summary) -> list[tuple[str, str]]:
     figures = [(f"{summary['new_cells']:,}", "new cells")]
     if summary["new_area_km2"] is not None:
-        figures.append((number(round(summary["new_area_km2"], 1)), "km² of new land"))
+        figures.append((_km2(summary["new_area_km2"]), "km² of new land"))
     proven = summary["status"] == "optimal"
+    gap = "gap in the objective" if "objective" in summary else "could be saved, at most"
     return [
         *figures,
         (number(summary["cost"]), "cost"),
-        ("Optimal", "proven") if proven else (percent(summary["gap"]), "at most from the best"),
+        ("Optimal", "proven") if proven else (percent(summary["gap"]), gap),
         (
             f"{summary['species_at_target']:,} of {summary['size']['species']:,}",
             "species at target",
         ),
     ]
+
+
+def _rows(species: Table) -> list[Row]:
+    """Where there is only one scenario, it goes without saying."""
+    if len(set(species["scenario"])) > 1:
+        return species.rows()
+    return [row | {"scenario": ""} for row in species]
 
 
 def _purchase(summary: Summary, rows: list[Row], unmet: list[Row]) -> str:
@@ -119,7 +127,7 @@ def _quality(summary: Summary, unmet: list[Row]) -> Iterator[str]:
         elif summary["new_cells"]:
             yield "This plan is proven optimal: no cheaper one meets the goal."
         return
-    bound, gap = number(summary["lower_bound"]), percent(summary["gap"])
+    bound, gap = at_least(summary["lower_bound"]), percent(summary["gap"])
     if by_cost:
         text = f"No plan can cost less than {bound}, so at most {gap} could be saved."
     else:
@@ -191,4 +199,8 @@ def _named(rows: list[Row], have: str, want: str, goal: Goal) -> str:
 
 
 def _area(km2: float | None) -> str:
-    return "" if km2 is None else f" ({number(round(km2) if km2 >= 100 else km2)} km²)"
+    return "" if km2 is None else f" ({_km2(km2)} km²)"
+
+
+def _km2(area: float) -> str:
+    return number(round(area) if area >= 100 else area)

@@ -85,11 +85,17 @@ def _species_section(subject: Subject, rows: NDArray[np.int64]) -> Section:
         for name, column in subject.species.take(rows).columns.items()
         if name not in hidden and (column.dtype != object or any(column))
     }
-    unit = "separate chains" if subject.problem.goal.flow == "chains" else "the flow that arrives"
+    goal = subject.problem.goal
+    unit = "separate chains" if goal.flow == "chains" else "the flow that arrives"
     blocks: list[Block] = [
         f"Amounts are in {unit}, and stop counting at the target. Required is the most that all "
         "usable land could hold, and existing is what the reserves hold today"
-        + ("; achieved is what they hold with this plan." if subject.plan else "."),
+        + ("; achieved is what they hold with this plan." if subject.plan else ".")
+        + (
+            f" Distance is in {goal.distance_unit}, over all chains."
+            if "distance" in columns
+            else ""
+        ),
         Table(columns),
     ]
     if len(rows) < len(subject.species):
@@ -104,22 +110,21 @@ def _closing_sections(subject: Subject) -> Iterator[Section]:
     summary = subject.summary
     if summary["notes"]:
         yield Section("Notes", summary["notes"])
-    facts = [*_flattened(summary["settings"]), *_flattened(summary["versions"], "version of ")]
-    yield Section(
-        "How this was worked out",
-        [
-            "A chain is one cell for each period, each suitable for the species in its period and "
-            "within dispersal distance of the one before. A species is safe when enough separate "
-            "chains lie wholly on protected land."
-            + (
-                " Before this plan was reported, its proof was checked against the maps by code "
-                "that has no part in the search."
-                if subject.plan
-                else ""
-            ),
-            Table({"setting": [key for key, _ in facts], "value": [value for _, value in facts]}),
-        ],
-    )
+    blocks: list[Block] = [
+        "A chain is one cell for each period, each suitable for the species in its period and "
+        "within dispersal distance of the one before. A species reaches its target when enough "
+        "separate chains lie wholly on protected land."
+    ]
+    if subject.plan:
+        blocks.append(
+            "Before this plan was reported, its proof was checked against the maps by code that "
+            "has no part in the search. Chosen cells may have equally good substitutes; essential "
+            "cells have none."
+        )
+    if settings := dict(_flattened(summary["settings"])):
+        blocks.append(Table({"setting": [*settings], "value": [*settings.values()]}))
+    versions = (f"{name} {version}" for name, version in summary["versions"].items())
+    yield Section("How this was worked out", [*blocks, f"Versions: {', '.join(versions)}."])
 
 
 def _flattened(settings: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:

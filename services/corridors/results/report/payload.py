@@ -46,6 +46,8 @@ def map_data(grid: Grid, base: Codes, layers: Sequence[Layer], first_layer: bool
         "aspect": aspect,
         "cellKm": cell_km,
         "habitatCodes": [basemap.HABITAT, basemap.LAND],
+        "essentialCode": basemap.ESSENTIAL,
+        "chosenCode": basemap.CHOSEN,
         "base": _painting(Painting.of_base(base)),
         "layers": [
             {"name": layer.name, "note": layer.note, **_painting(Painting.of_layer(layer))}

@@ -40,6 +40,7 @@ class MapView {
     const pixels = new Uint32Array(image.data.buffer);
     const { codes, colours } = this.base;
     const faded = colours.map((colour) => pixel(colour, range ? 0.72 : layer ? 0.55 : 0));
+    if (range) faded[data.essentialCode] = faded[data.chosenCode]; // faded black reads as transformed
     for (let cell = 0; cell < pixels.length; cell++) pixels[cell] = faded[codes[cell]];
     const full = colours.map((colour, code) => pixel(data.habitatCodes.includes(code) ? RANGE_COLOUR : colour));
     for (const cell of range ?? []) pixels[cell] = full[codes[cell]];

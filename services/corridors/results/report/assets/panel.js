@@ -92,7 +92,7 @@ class Panel {
     byId("legend").replaceChildren(
       ...(layer?.legend ?? []).map((code) => entry(layer.colours[code], layer.labels[code])),
       ...(layer ? [make("li", {}, "\u00a0")] : []),
-      ...(chains.length ? [entry(CHAIN_COLOUR, "A chain now, on its route", "dot")] : []),
+      ...(chains.length ? [entry(CHAIN_COLOUR, "A chain in this period, and its route", "dot")] : []),
       ...(range ? [entry(RANGE_COLOUR, "Suitable, and unprotected")] : []),
       ...legend
         .filter((code) => !range || !data.habitatCodes.includes(code))
@@ -106,8 +106,8 @@ class Panel {
     const [x, y] = [a * column + b * row + c, d * column + e * row + f].map((v) => +v.toPrecision(8));
     const code = this.base.codes[cell];
     const lines = [
-      make("p", {}, make("b", {}, code || this.base.legend.length ? this.base.labels[code] : "Cell"), make("br"),
-        `Row ${rowOf(cell)}, column ${columnOf(cell)} (x ${x}, y ${y})`),
+      make("p", {}, make("b", {}, code || this.base.legend.length ? this.base.labels[code] : "Cell"),
+        make("br"), `Row ${rowOf(cell)}, column ${columnOf(cell)}`, make("br"), `x ${x}, y ${y}`),
       ...this.layers.filter((layer) => layer.codes[cell])
         .map((layer) => make("p", {}, `${layer.name}: ${layer.labels[layer.codes[cell]]}`)),
     ];
