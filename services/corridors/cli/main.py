@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import corridors
-from corridors.cli import example, single
+from corridors.cli import example, init, runs, serve, single
 from corridors.model import CorridorsError, InputError
 
 app = typer.Typer(
@@ -17,9 +17,12 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command()(example.example)
+app.command()(init.init)
 app.command()(single.assess)
 app.command()(single.solve)
 app.command()(single.verify)
+app.command()(serve.serve)
+app.add_typer(runs.app, name="runs")
 
 
 def _print_version(asked: bool) -> None:

@@ -1,6 +1,7 @@
 """Planners' files, turned into the model's values."""
 
 from corridors.inputs.batch import Batch
+from corridors.inputs.draft import draft_study
 from corridors.inputs.example import write_example
 from corridors.inputs.faults import Faults
 from corridors.inputs.files import Files, Folder
@@ -20,6 +21,7 @@ __all__ = [
     "MapSource",
     "Settings",
     "Study",
+    "draft_study",
     "files_of",
     "load_study",
     "needed_files",

@@ -225,14 +225,9 @@ def _band_notes(source: MapSource, raster: Raster, near_misses: int) -> Iterator
             "fall just under that threshold; lower it a little to take them"
         )
     name = raster.bands.names[raster.bands.choose(source.band, source.period) - 1]
-    named = period_within(name) if name else None
-    if (
-        named
-        and named.midpoint > 1800
-        and 2 * abs(named.midpoint - source.when.midpoint) > max(named.years, source.when.years)
-        and not source.when.is_current
-    ):
-        yield f"{source.place}: the map of {source.when.label} is a band named for {named.label}"
+    named, stated = period_within(name), source.when
+    if named and min(named.midpoint, stated.midpoint) > 1800 and not named.overlaps(stated):
+        yield f"{source.place}: the map of {stated.label} is a band named for {named.label}"
 
 
 def _habitat(layers: list[_Layer]) -> Habitat:

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache
+from itertools import pairwise
 
 from corridors.inputs.access import Access
 from corridors.inputs.faults import Findings, nearest, some
@@ -163,12 +164,12 @@ def _of_periods(maps: list[MapSource], labels: list[str]) -> list[MapSource]:
 
 
 def _periods(maps: list[MapSource], scenarios: list[str], uneven: bool) -> dict[str, set[Period]]:
-    """What each scenario must have: all that any of its species has, or that most scenarios have."""
+    """What each scenario needs: all that any of its species has, or that most scenarios have."""
     held: dict[str, set[Period]] = {}
     for source in maps:
         held.setdefault(source.scenario, set()).add(source.when)
     periods = {name: held.get(name, set()) | held.get("", set()) for name in scenarios}
-    votes = Counter(map(frozenset, periods.values()))
+    votes = Counter(frozenset(own) for own in periods.values())
     usual = set(max(votes, key=lambda these: (votes[these], len(these))))
     return {name: usual if own < usual and not uneven else own for name, own in periods.items()}
 
@@ -177,7 +178,7 @@ def _gaps(
     species: str, scenario: str, series: list[MapSource], periods: set[Period]
 ) -> Iterator[InputError]:
     label = f"{species} ({scenario})" if scenario else species
-    for earlier, later in zip(series, series[1:], strict=False):
+    for earlier, later in pairwise(series):
         if earlier.when.midpoint == later.when.midpoint:
             whose = label if earlier.scenario or later.scenario else species
             yield InputError(

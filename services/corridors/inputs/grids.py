@@ -128,7 +128,7 @@ def _lonlat_sizes(grid: Grid, radians: float) -> tuple[Floats, Floats]:
             f"the maps' CRS is in degrees, but their north edge is at {north:g}",
             "give them the projected CRS that they were made in",
         )
-    east, south = _km_per_radian(latitude)
+    east, south = _km_per_radian(latitude.astype(np.float64))
     return east * width * radians, south * -height * radians
 
 

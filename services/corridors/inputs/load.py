@@ -123,7 +123,7 @@ class _Loader:
         return names
 
     def sources(self, rows: list[Row], local_only: bool = False) -> list[MapSource]:
-        maps, sources = self.settings.maps, []
+        maps, sources = self.settings.maps, list[MapSource]()
         if not maps.table and not maps.pattern:
             remedy = 'set table = "maps.csv" or a pattern under [maps]'
             raise InputError(f"{self.name} names no maps", remedy)

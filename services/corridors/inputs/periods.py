@@ -10,6 +10,12 @@ FORMS = "write a year, a range such as 2041-2060, or current"
 
 _YEAR = re.compile(r"(-?\d{1,6})(?:[.,]0{1,2})?|(\d{4})s|(\d{4})-\d\d-\d\d(?:[ T][\d:.]+Z?)?")
 _RANGE = re.compile(r"(\d{4})\s*(?:[-–—_/.]|to)\s*(\d{4}|\d\d)")
+_YEARS = r"(?:1[89]|2[0-3])\d\d(?:s|[-–_.](?:19|2[0-3])\d\d)?"
+_WITHIN = (
+    re.compile(rf"(?<![^\W_]){_YEARS}(?!\d)"),
+    re.compile(rf"(?i)(?<![a-z])(?:{'|'.join(CURRENT_WORDS)})(?![a-z])"),
+    re.compile(rf"(?<!\d){_YEARS}(?!\d)"),
+)
 
 
 @dataclass(frozen=True, order=True)
@@ -21,6 +27,9 @@ class Period:
     @property
     def is_current(self) -> bool:
         return self.midpoint == -math.inf
+
+    def overlaps(self, other: "Period") -> bool:
+        return 2 * abs(self.midpoint - other.midpoint) < self.years + other.years
 
 
 @lru_cache(maxsize=4096)
@@ -39,8 +48,12 @@ def parse_period(text: str) -> Period | None:
 
 def period_within(name: str) -> Period | None:
     """The one period that a longer name holds, such as `Protea_repens_2050_bin`."""
-    year = r"(?:1[89]|2[0-3])\d\d"
-    words = "|".join(CURRENT_WORDS)
-    years = re.findall(rf"(?<!\d){year}(?:[-–_.]{year})?(?!\d)", name)
-    found = years or re.findall(rf"(?i)(?<![a-z])(?:{words})(?![a-z])", name)
-    return parse_period(name) or (parse_period(found[0]) if len(set(found)) == 1 else None)
+    return parse_period(name) or split_period(name)[0]
+
+
+def split_period(name: str) -> tuple[Period | None, str]:
+    """The one period in a name, and the name without it. A year that stands alone comes first."""
+    for form in _WITHIN:
+        if found := {parse_period(text) for text in form.findall(name)}:
+            return (found.pop(), form.sub("_", name)) if len(found) == 1 else (None, name)
+    return None, name

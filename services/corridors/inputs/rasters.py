@@ -220,11 +220,7 @@ def _open(name: str, path: Path | str, driver: str | None) -> Any:
 
 def _variable(name: str, dataset: Any, wanted: str | None) -> str | None:
     """The variable to open in a NetCDF file, or None where the file is open on it already."""
-    if dataset.count:
-        held = [dataset.tags(1).get("NETCDF_VARNAME", "")]
-    else:
-        held = [subdataset.rpartition(":")[2] for subdataset in dataset.subdatasets]
-        held = [variable for variable in held if not variable.endswith(("_bnds", "_bounds"))]
+    held = variables_of(dataset)
     chosen = [v for v in held if not wanted or v.lstrip("/").casefold() == wanted.casefold()]
     if len(chosen) != 1:
         cause = f"has no variable {wanted}" if wanted else "does not have just one variable"
@@ -234,3 +230,11 @@ def _variable(name: str, dataset: Any, wanted: str | None) -> str | None:
             "name one: variable under [maps] or in the maps table, or layer for a land file",
         )
     return None if dataset.count else str(chosen[0])
+
+
+def variables_of(dataset: Any) -> list[str]:
+    """The variables of a NetCDF file that are maps."""
+    if dataset.count:
+        return [dataset.tags(1).get("NETCDF_VARNAME", "")]
+    held = [subdataset.rpartition(":")[2] for subdataset in dataset.subdatasets]
+    return [variable for variable in held if not variable.endswith(("_bnds", "_bounds"))]

@@ -205,7 +205,7 @@ class Study:
         common.update(repr((land.grid.width, land.grid.transform, land.grid.crs)).encode())
         for layer in (land.protected, land.transformed, land.cost, land.locked_in):
             common.update(layer.tobytes())
-        content = cache(lambda name: list(self._digests(name).values()) if name else [])
+        content = cache(lambda name: " ".join(self._digests(name).values()) if name else "")
 
         def fingerprint(recipe: Recipe) -> str:
             digest, terms = common.copy(), dict(recipe.terms)

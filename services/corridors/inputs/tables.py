@@ -210,7 +210,7 @@ def _workbook(access: Access, name: str, content: bytes) -> dict[str, Lines]:
 
     sheets: dict[str, Lines] = {}
     for (title, line, values), (_, _, typed) in zip(cells(True), cells(False), strict=True):
-        # A formula that no spreadsheet has worked out stays as its text, so it is not taken as empty.
+        # A formula that no spreadsheet has worked out stays as text, not as an empty cell.
         shown = [t if v is None else v for v, t in zip(values, typed, strict=True)]
         if any(texts := [_cell_text(value) for value in shown]):
             sheets.setdefault(title, []).append((line, texts))

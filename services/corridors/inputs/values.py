@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from corridors.inputs.faults import counted
 from corridors.inputs.rasters import Band
 from corridors.model import Floats, InputError, Mask
 
@@ -35,9 +36,9 @@ def check_fill(band: Band, section: str, shares: bool) -> None:
         if (shares and rest <= 1) or (section == "maps" and (percent or wide)):
             fill = high
     if fill is not None:
-        count = np.count_nonzero(band.values == fill)
+        cells = counted(np.count_nonzero(band.values == fill), "cell")
         raise InputError(
-            f"{band.name} has the value {fill:.0f} in {count:,} cells, and no tag marks it as no data",
+            f"{band.name} has the value {fill:.0f} in {cells}, not tagged as no data",
             f"if it means no data, set nodata = {fill:.0f} under [{section}]; "
             "if it is a real value, set nodata = []",
         )
@@ -82,21 +83,23 @@ class Suitability:
                     value_range(band),
                     "set threshold under [maps], or in a column of the species or maps table",
                 )
-        elif self.check_range and (
-            (0 < cut < 1 and high >= _OTHER_SCALE and self.scale is None)
-            or (
-                cut > 1
-                and 0 < high <= 1
-                and (is_first or band.values.dtype.kind == "f" or self.scale is None)
-            )
-            or (cut > 100 and 1 < high <= 100 and is_first)
-        ):
+        elif self.check_range and self._on_another_scale(band, cut, high, is_first):
             raise InputError(
                 f"{band.name} is on another scale than its threshold, {cut:g}",
                 value_range(band),
                 "give the threshold on the map's scale (a column of the maps table sets one for "
                 "each map); if both are right, set check_range = false under [maps]",
             )
+
+    def _on_another_scale(self, band: Band, cut: float, high: float, is_first: bool) -> bool:
+        """A later map may fade to low values; the map of where the species is now may not."""
+        if self.scale is not None and high > 2 * self.scale:
+            return True
+        if cut <= 1:
+            return 0 < cut < 1 and high >= _OTHER_SCALE and self.scale is None
+        if 0 < high <= 1:
+            return is_first or band.values.dtype.kind == "f" or self.scale is None
+        return is_first and 1 < high <= 100 < cut
 
     def suitable(self, band: Band) -> Mask:
         cut = self.cut
