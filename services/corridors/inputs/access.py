@@ -110,6 +110,8 @@ class Access:
         driver = formats.format_of(path)
         if self.guard:
             self._vet(name, path, driver)
+        if driver == "netCDF":
+            formats.check_whole_netcdf(name, path)
         rewritten = None
         if driver == "AAIGrid":
             rewritten = ascii_grid.tidied(name, path.read_bytes(), self.guard)

@@ -12,6 +12,7 @@ _HEADER = re.compile(
     rb"(?i)\s*(ncols|nrows|[xy]llc(?:orner|enter)|cellsize|d[xy]|nodata_value)[ \t]+(\S+)"
 )
 _NUMBER = re.compile(rb"(?i)[-+]?((\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|nan|inf)")
+_OUTLINE = bytes.maketrans(b"123456789,+E\t\r\n", b"000000000.-e   ")
 _REMEDY = "export the grid again, with numbers only"
 
 
@@ -40,7 +41,7 @@ def tidied(name: str, content: bytes, guard: Guard | None) -> bytes | None:
 
 def _check_values(name: str, content: bytes, start: int, cells: int) -> None:
     body = content[start:]
-    if body.translate(None, b"0123456789.,+-eE \t\r\n") or (b"," in body and b"." in body):
+    if _may_hold_words(body):
         for word in re.finditer(rb"\S+", body):
             if not _NUMBER.fullmatch(word[0]):
                 line = content.count(b"\n", 0, start + word.start()) + 1
@@ -50,3 +51,12 @@ def _check_values(name: str, content: bytes, start: int, cells: int) -> None:
     values = int(np.count_nonzero(inked[1:] > inked[:-1]))
     if values != cells:
         raise InputError(f"{name} has {values:,} values, but its header says {cells:,}", _REMEDY)
+
+
+def _may_hold_words(body: bytes) -> bool:
+    """A quick look, since matching every value would take longer than reading the grid."""
+    outline = body.translate(_OUTLINE) + b" "
+    marks = outline.translate(None, b"0")
+    if marks.translate(None, b" .-e") or b".." in marks:
+        return True
+    return any(odd in outline for odd in (b"- ", b" . ", b"0-", b"--", b".-", b" e", b"e "))

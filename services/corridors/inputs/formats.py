@@ -3,6 +3,7 @@
 import json
 import re
 import sqlite3
+import warnings
 from contextlib import closing
 from pathlib import Path
 from typing import Any, Literal
@@ -33,6 +34,9 @@ _OUTSIDE_CRS = re.compile(r"(?i)(nadgrids|geoidgrids|grids|file)=(?!@null)|\+ini
 _PLAIN_CRS = re.compile(r"(?i)\s*([A-Z_]+\s*\[|(urn:ogc:def:crs:)?(EPSG|ESRI|OGC):[\w:.]+\s*$|$)")
 
 
+warnings.filterwarnings("ignore", "Cannot close a netcdf_file")  # one that was cut short
+
+
 def format_of(path: Path) -> Format | None:
     with path.open("rb") as file:
         head = file.read(512)
@@ -43,6 +47,20 @@ def format_of(path: Path) -> Format | None:
     if _ASCII_HEADER.match(text):
         return "AAIGrid"
     return "GeoJSON" if text.startswith(b"{") else None
+
+
+def check_whole_netcdf(name: str, path: Path) -> None:
+    """GDAL reads what a classic NetCDF file lacks as zeros, which would pass for an extinction."""
+    with path.open("rb") as file:
+        if file.read(4) not in (b"CDF\x01", b"CDF\x02"):
+            return
+    from scipy.io import netcdf_file
+
+    try:
+        netcdf_file(path, mmap=True).close()
+    except (ValueError, TypeError, IndexError, KeyError, OverflowError, MemoryError):
+        remedy = "copy it again, or save it as NetCDF-4"
+        raise InputError(f"{name} is damaged or cut short", remedy) from None
 
 
 def points_elsewhere(name: str, cause: str) -> InputError:

@@ -17,7 +17,7 @@ from corridors.inputs.guard import Guard
 from corridors.inputs.land import AREA, LandReader, layers_of
 from corridors.inputs.patterns import pattern_sources
 from corridors.inputs.rasters import open_raster
-from corridors.inputs.settings import Settings, Traits, check_settings, parse_toml
+from corridors.inputs.settings import MapSettings, Settings, Traits, check_settings, parse_toml
 from corridors.inputs.sources import MapSource, table_sources
 from corridors.inputs.study import Contents, Study
 from corridors.inputs.tables import Row, read_table
@@ -75,13 +75,22 @@ def needed_files(path: str | Path, *, remote: Files | None = None) -> dict[str, 
     loader = _Loader.of(path.name, access, None)
     names = loader.other_files()
     with loader.findings.catching():
-        sources = loader.sources([], local_only=True)
+        sources = _used(loader.sources([], local_only=True), loader.settings.maps)
         names += (name for m in sources for name in (m.file, m.capacity) if name)
     loader.findings.raise_faults()
     local = [name for name in dict.fromkeys(names) if not name.startswith(S3)]
     found = [name for name in local if access.files.exists(name)]
     found += [sidecar for name in found for sidecar in access.sidecars(name).values()]
     return {name: access.path(name) for name in found}
+
+
+def _used(sources: list[MapSource], maps: MapSettings) -> list[MapSource]:
+    """Without a table's maps of other scenarios. A pattern's all stay, so that it splits alike."""
+    if maps.scenarios is None or maps.pattern:
+        return sources
+    wanted = {name.casefold() for name in (*maps.scenarios, maps.baseline or "", "")}
+    first = min((source.when for source in sources if source.period), default=None)
+    return [m for m in sources if m.scenario.casefold() in wanted or m.period in (first, None)]
 
 
 def _study_file(path: str | Path) -> Path:

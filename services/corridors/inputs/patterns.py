@@ -93,42 +93,33 @@ def pattern_sources(
     implied = [shorter for pattern in patterns for shorter in pattern.without_scenario()]
     names = {name for prefix in {p.prefix for p in patterns} for name in access.files.list(prefix)}
     found: dict[str, list[Reading]] = {}
-    today: dict[str, list[Reading]] = {}
+    maybe_today: dict[str, list[Reading]] = {}
     for name in sorted(names):
-        if not posixpath.basename(name).startswith("."):  # as rsync and macOS leave them
-            found[name] = [reading for pattern in patterns for reading in pattern.readings(name)]
-            today[name] = [reading for pattern in implied for reading in pattern.readings(name)]
-    first = min(
-        (r.period for rs in (*found.values(), *today.values()) for r in rs if r.period),
-        default=None,
-    )
-    future = {
-        name_key(r.species) for rs in found.values() for r in rs if r.scenario and r.period != first
-    }
-    for name, readings in today.items():
-        found[name] += [r for r in readings if r.period == first and name_key(r.species) in future]
+        if posixpath.basename(name).startswith("."):  # as rsync and macOS leave them
+            continue
+        stated = [reading for pattern in patterns for reading in pattern.readings(name)]
+        shorter = [reading for pattern in implied for reading in pattern.readings(name)]
+        years = max(map(_years, stated + shorter), default=0)  # 2041_2060 is one period
+        found[name] = [reading for reading in stated if _years(reading) == years]
+        maybe_today[name] = [r for r in stated + shorter if _years(r) == years and not r.scenario]
+    today = _todays_maps(found, maybe_today)
 
     # An underscore may part two fields or two words. Today's maps show where a species' name ends.
-    known = listed | future & {
-        name_key(reading.species)
-        for readings in found.values()
-        for reading in readings
-        if reading.period in (first, None) and reading.scenario.casefold() in ("", *CURRENT_WORDS)
-    }
+    known = listed | {name_key(reading.species) for reading in today.values()}
+    for readings in found.values():
+        known |= {name_key(r.species) for r in readings if r.scenario.casefold() in CURRENT_WORDS}
 
-    def likelihood(reading: Reading) -> tuple[bool, float, bool, int]:
-        is_known = name_key(reading.species) in known
-        years = reading.period.years if reading.period else -1
-        shared = not reading.scenario and (is_known or reading.period == first)
-        return is_known, years, shared or bool(reading.scenario), len(reading.species)
+    def likelihood(reading: Reading) -> tuple[bool, bool, int]:
+        return name_key(reading.species) in known, bool(reading.scenario), len(reading.species)
 
     sources = [
-        MapSource(*max(readings, key=likelihood), name, place=name)
+        MapSource(*(today.get(name) or max(readings, key=likelihood)), name, place=name)
         for name, readings in found.items()
-        if readings
+        if readings or name in today
     ]
     endings = tuple(posixpath.splitext(text)[1] for text in texts)
-    skipped = [name for name in found if not found[name] and name.endswith(endings)]
+    skipped = [name for name in found if not (found[name] or name in today)]
+    skipped = [name for name in skipped if name.endswith(endings)]
     if not sources:
         raise InputError(
             f"no file matches the pattern {some(texts)}",
@@ -138,3 +129,28 @@ def pattern_sources(
     if skipped:
         notes.append(f"the pattern leaves out {counted(len(skipped), 'file')}: {some(skipped, 3)}")
     return sources
+
+
+def _years(reading: Reading) -> int:
+    return reading.period.years if reading.period else -1
+
+
+def _todays_maps(
+    found: dict[str, list[Reading]], candidates: dict[str, list[Reading]]
+) -> dict[str, Reading]:
+    """The files that name no scenario, but a species that has scenarios, and a period before them."""
+    futures: dict[str, dict[str, Period | None]] = {}
+    for name, readings in found.items():
+        for reading in readings:
+            if reading.scenario:
+                futures.setdefault(name_key(reading.species), {})[name] = reading.period
+    today: dict[str, Reading] = {}
+    # Longest first: today's map of a subspecies would pass for a scenario of its species.
+    pairs = [(name, reading) for name, readings in candidates.items() for reading in readings]
+    for name, reading in sorted(pairs, key=lambda pair: -len(pair[1].species)):
+        own = futures.get(name_key(reading.species), {})
+        later = {period for other, period in own.items() if other not in today}
+        if later and (reading.period is None or reading.period not in later):
+            today.setdefault(name, reading)
+    first = min((reading.period for reading in today.values() if reading.period), default=None)
+    return {name: reading for name, reading in today.items() if reading.period in (first, None)}

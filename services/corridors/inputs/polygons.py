@@ -92,6 +92,8 @@ def _areas_only(pieces: Shapes) -> Shapes:
 def _read(access: Access, name: str, layer: str | None) -> tuple[Shapes, str | None]:
     with access.opened(name) as (path, driver):
         source = f"GeoJSON:{path}" if driver == "GeoJSON" else str(path)
+        if driver in ("GeoJSON", "ESRI Shapefile"):
+            layer = None  # it has just one, named after the file
         try:
             layers = [title for title, kind in pyogrio.list_layers(source) if kind is not None]
             chosen = [title for title in layers if layer in (None, title)]

@@ -74,6 +74,8 @@ class Reach:
             remedy = "shorten it, or use coarser maps"
             subject = f"dispersal of {self.text} reaches"
             check_limit(subject, max(span, int(across)), "cells", guard.max_reach, remedy)
+            size = len(radii) * len(widths) * (2 * span + 1)
+            check_limit(subject, size, "rows in all", guard.max_cells, remedy)
         steps = [self._half_widths(radius, widths, heights, span) for radius in radii]
         return Dispersal(self.text, np.minimum(steps, grid.width - 1).astype(np.int32))
 

@@ -148,7 +148,16 @@ def _species(maps: list[_Map]) -> dict[frozenset[str], str]:
         return found
 
     species = starts(None)
-    dated = starts(first) if first else {}
+    dated = _without_scenario_endings(starts(first)) if first else {}
     return species | {
         key: name for key, name in dated.items() if not any(known <= key for known in species)
     }
+
+
+def _without_scenario_endings(names: dict[frozenset[str], str]) -> dict[frozenset[str], str]:
+    """Where each of several names comes with each of several last words, those are scenarios."""
+    parts = [name.rpartition("_") for name in names.values()]
+    stems, endings = {part[0] for part in parts}, {part[2] for part in parts}
+    if min(len(stems), len(endings)) < 2 or len(stems) * len(endings) != len(parts):
+        return names
+    return {frozenset(_words(stem)): stem for stem in stems}
