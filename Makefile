@@ -1,0 +1,43 @@
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+READY := $(VENV)/.ready
+
+.PHONY: demo test lint format setup lock clean
+
+demo: $(READY) ## Write the example study and solve it
+	test -f demo/study.toml || $(BIN)/corridors example demo
+	$(BIN)/corridors solve demo/study.toml --out demo/result
+
+test: $(READY) ## Run the tests; pass options in ARGS
+	$(BIN)/pytest $(ARGS)
+
+lint: $(READY) ## Check style, types and the direction of imports
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+format: $(READY)
+	$(BIN)/ruff check --fix-only .
+	$(BIN)/ruff format .
+
+setup: $(READY)
+
+$(READY): requirements-dev.lock pyproject.toml
+	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
+	test -x $(BIN)/uv || $(BIN)/python -m pip install --quiet --constraint requirements-dev.lock uv
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode -r requirements-dev.lock
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --no-deps --editable .
+	touch $@
+
+COMPILE := $(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate
+
+lock: ## Pin the dependencies again; ARGS=--upgrade moves them forward
+	$(COMPILE) $(ARGS) pyproject.toml --group dev -o requirements-dev.lock
+	$(COMPILE) pyproject.toml --constraint requirements-dev.lock --upgrade -o requirements.lock
+
+clean: ## Forget the compiled kernels
+	find services -name '*.nb[ic]' -delete
+
+-include services.mk charts.mk
