@@ -1,0 +1,141 @@
+"""The client's front."""
+
+import copy
+import os
+import uuid
+from collections.abc import Iterator, Mapping
+from datetime import timedelta
+from pathlib import Path
+from typing import Any, Self
+
+from google.longrunning.operations_pb2 import ListOperationsRequest
+
+from corridors_client import transfers
+from corridors_client.connection import Connection, Endpoint
+from corridors_client.run import Run, metadata_of
+from corridors_client.study_files import study_files
+from corridors_client.v1 import results_pb2, solver_pb2
+from corridors_client.v1.operation_pb2 import OperationMetadata
+from corridors_client.v1.results_pb2 import Result
+from corridors_client.v1.study_pb2 import File, Study
+
+Place = str | os.PathLike[str]
+
+
+class Client:
+    """The services at HOST:PORT. Safe to share between threads.
+
+    token     default: CORRIDORS_TOKEN, or the first line of the file CORRIDORS_TOKEN_FILE
+    ca_file   use TLS, and trust this authority; default: CORRIDORS_TLS_CA
+    tls       use TLS with the usual authorities; default: CORRIDORS_TLS=1
+    patience  seconds to keep retrying a call while the services are away
+    """
+
+    def __init__(
+        self,
+        address: str,
+        *,
+        token: str | None = None,
+        ca_file: Place | None = None,
+        tls: bool | None = None,
+        patience: float = 300,
+    ) -> None:
+        if token is None:
+            file = os.getenv("CORRIDORS_TOKEN_FILE")
+            token = os.getenv("CORRIDORS_TOKEN") or (Path(file).read_text() if file else "")
+        ca_file = ca_file or os.getenv("CORRIDORS_TLS_CA")
+        if tls is None:
+            tls = bool(ca_file) or os.getenv("CORRIDORS_TLS", "").lower() in ("1", "true")
+        authority = Path(ca_file).read_bytes() if ca_file else None
+        endpoint = Endpoint(address, next(iter(token.split()), None), tls, authority)
+        self._connection = Connection(endpoint, patience)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._connection.channel.close()
+
+    def upload(self, files: Mapping[str, Place]) -> list[File]:
+        """Send those of these files that the server lacks. Keys are the paths that a study uses."""
+        return transfers.upload(self._connection, {name: Path(at) for name, at in files.items()})
+
+    def upload_study(self, path: Place) -> Study:
+        """Send a study file, or a folder's study.toml, with the files that it names."""
+        path = Path(path, "study.toml") if Path(path).is_dir() else Path(path)
+        return Study(files=self.upload(study_files(path)), study_file=path.name)
+
+    def solve(
+        self,
+        study: Study | Place,
+        *,
+        time_limit: float | None = None,
+        gap: float = 0.0,
+        label: str = "",
+        request_id: str = "",
+    ) -> Run:
+        """Start a solve. `submit` starts any other job."""
+        request = solver_pb2.SolveRequest(
+            request_id=request_id,
+            label=label,
+            study=study if isinstance(study, Study) else self.upload_study(study),
+            limits=solver_pb2.Limits(gap=gap),
+        )
+        if time_limit is not None:
+            request.limits.time_limit.FromTimedelta(timedelta(seconds=min(time_limit, 1e9)))
+        return self.submit(request)
+
+    def submit(self, request: Any) -> Run:
+        """Start the job that takes this request. It gets a request_id if it has none."""
+        request, connection = copy.deepcopy(request), self._connection
+        request.request_id = request.request_id or str(uuid.uuid4())
+        name = request.DESCRIPTOR.name.removesuffix("Request")
+        stubs = (connection.solver, connection.graph_builder, connection.results)
+        [method] = [getattr(stub, name) for stub in stubs if hasattr(stub, name)]
+        return self.run(connection.call(method, request).name)
+
+    def run(self, name: str) -> Run:
+        """An earlier run, by its name or its id."""
+        return Run(self._connection, _named("operations", name))
+
+    def runs(self, filter: str = "") -> Iterator[tuple[Run, OperationMetadata]]:
+        """Newest first. A filter is such as 'state = running AND job = solve'."""
+        method = self._connection.operations.ListOperations
+        for page in self._pages(method, ListOperationsRequest(filter=filter)):
+            for operation in page.operations:
+                yield self.run(operation.name), metadata_of(operation)
+
+    def result(self, name: str) -> Result:
+        """A result, by its name, its id, or the name of its run."""
+        request = results_pb2.GetResultRequest(name=_named("results", name))
+        return self._connection.call(self._connection.results.GetResult, request)
+
+    def results(self, filter: str = "") -> Iterator[Result]:
+        """Newest first, without their lists of files."""
+        method = self._connection.results.ListResults
+        for page in self._pages(method, results_pb2.ListResultsRequest(filter=filter)):
+            yield from page.results
+
+    def download(self, name: str, folder: Place) -> Result:
+        """Write a result's files to a new or empty folder."""
+        result = self.result(name)
+        transfers.download(self._connection, result, Path(folder))
+        return result
+
+    def delete_result(self, name: str) -> None:
+        request = results_pb2.DeleteResultRequest(name=_named("results", name))
+        self._connection.call(self._connection.results.DeleteResult, request)
+
+    def _pages(self, method: Any, request: Any) -> Iterator[Any]:
+        while True:
+            yield (page := self._connection.call(method, request))
+            request.page_token = page.next_page_token
+            if not request.page_token:
+                return
+
+
+def _named(collection: str, name: str) -> str:
+    return f"{collection}/{name.removeprefix('operations/').removeprefix('results/')}"

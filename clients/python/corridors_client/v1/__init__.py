@@ -1,0 +1,1 @@
+"""The API's messages and stubs. `make proto` generates them."""

@@ -1,0 +1,144 @@
+"""The commands' jobs, run through the services."""
+
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import timedelta
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from corridors.model import InputError, Progress
+from corridors.runtime import S3Files
+from corridors.runtime.addresses import split_address
+from corridors.runtime.refusals import as_local_error
+from corridors_client import Client, NotFound, Run, ServiceError
+from corridors_client.v1 import operation_pb2, solver_pb2
+from corridors_client.v1.study_pb2 import Study
+
+if TYPE_CHECKING:
+    from corridors.jobs import Limits, Verification
+
+Report = Callable[[Progress], None]
+_REQUESTS: dict[str, Any] = {
+    "assess": solver_pb2.AssessRequest,
+    "solve": solver_pb2.SolveRequest,
+    "tradeoff": solver_pb2.SolveTradeoffRequest,
+}
+
+
+@dataclass(frozen=True)
+class Remote:
+    name: str  # of the stored result
+    folder: Path
+
+
+@contextmanager
+def connected(server: str) -> Iterator[Client]:
+    """A client whose errors are those that a local job would raise."""
+    split_address(server)
+    try:
+        with Client(server) as client:
+            yield client
+    except NotFound as error:
+        raise InputError(str(error), "`corridors runs list` shows what is there") from None
+    except ServiceError as error:
+        raise as_local_error(error) from None
+
+
+def run(
+    server: str,
+    job: str,
+    study: Path,
+    out: Path,
+    *,
+    limits: "Limits | None" = None,
+    report: Report | None = None,
+    **options: Any,
+) -> Remote:
+    """`options` are the request's own fields."""
+    if limits:
+        options["limits"] = _limits(limits)
+    with connected(server) as client:
+        uploaded, paths = _upload(client, study, report)
+        request = _REQUESTS[job](label=_label(study), study=uploaded, **options)
+        return fetch(client, follow(client.submit(request), report).name, out, paths)
+
+
+def verify(server: str, study: Path, plan: Path) -> "Verification":
+    from corridors.inputs import files_of
+    from corridors.jobs import Verification
+    from corridors.results import Table
+
+    with connected(server) as client:
+        request = solver_pb2.VerifyRequest(
+            label=_label(study), plan=client.upload(files_of(plan)), study=_upload(client, study)[0]
+        )
+        found = follow(client.submit(request))
+    columns = [field.name for field in solver_pb2.Coverage.DESCRIPTOR.fields]
+    species = Table({name: [getattr(row, name) for row in found.species] for name in columns})
+    return Verification(found.cost, found.new_cells, species, (*found.faults,), (*found.notes,))
+
+
+def follow(run: Run, report: Report | None = None) -> Any:
+    """The run's response. Ctrl-C cancels the run, and a second leaves it to finish stopping."""
+    print(f"accepted as {run.name}", file=sys.stderr)
+
+    def cancel(number: int, frame: object) -> None:
+        signal.signal(number, earlier[number])
+        threading.Thread(target=run.cancel, daemon=True).start()
+
+    main = threading.current_thread() is threading.main_thread()
+    earlier: dict[int, Any] = {
+        number: signal.signal(number, cancel) for number in (signal.SIGINT, signal.SIGTERM) if main
+    }
+    try:
+        return watch(run, report)
+    finally:
+        for number, handler in earlier.items():
+            signal.signal(number, handler)
+
+
+def watch(run: Run, report: Report | None) -> Any:
+    for status in run.watch():
+        now = status.progress
+        stage = "queued" if status.state == operation_pb2.STATE_QUEUED else now.stage
+        if report and stage and not status.HasField("end_time"):
+            value = now.value if now.HasField("value") else None
+            bound = now.lower_bound if now.HasField("lower_bound") else None
+            report(Progress(stage, now.done, now.total, value, bound))
+    return run.wait()
+
+
+def fetch(client: Client, name: str, out: Path, inputs: tuple[Path, ...] = ()) -> Remote:
+    from corridors.results import receiving
+    from corridors.results.folder import destination
+
+    if client.result(name).job == operation_pb2.JOB_ASSESS:
+        out = destination(out, "assessment")
+    with receiving(out, inputs) as draft:
+        return Remote(client.download(name, draft).name, out)
+
+
+def _upload(
+    client: Client, study: Path, report: Report | None = None
+) -> tuple[Study, tuple[Path, ...]]:
+    from corridors.inputs import needed_files
+
+    files = needed_files(study, remote=S3Files())
+    if report:
+        report(Progress("uploading"))
+    name = "study.toml" if study.is_dir() else study.name
+    return Study(files=client.upload(files), study_file=name), tuple(files.values())
+
+
+def _label(path: Path) -> str:
+    return "/".join(path.absolute().parts[-2:]).encode(errors="replace").decode()[-200:]
+
+
+def _limits(limits: "Limits") -> solver_pb2.Limits:
+    message = solver_pb2.Limits(gap=limits.gap, method=f"METHOD_{limits.method.upper()}")
+    message.time_limit.FromTimedelta(timedelta(seconds=min(limits.time_limit, 1e9)))
+    return message

@@ -1,0 +1,54 @@
+"""A study's graphs as one file, to pass from the graph builder to the solver.
+
+The file holds a tree in JSON and then its arrays. Reading it can make nothing but the model's
+values, so it is safe where a pickle would not be.
+"""
+
+import json
+from collections.abc import Sequence
+from dataclasses import fields, is_dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from corridors.model import Demand, Dispersal, Graph, Habitat, Kernel
+from corridors.runtime.formats import stamp, unstamp
+
+_KINDS = {kind.__name__: kind for kind in (Graph, Demand, Habitat, Dispersal, Kernel)}
+
+
+def write_graphs(path: Path, graphs: Sequence[Graph]) -> None:
+    arrays: list[np.ndarray] = []
+
+    def flatten(value: Any) -> Any:
+        if isinstance(value, np.ndarray):
+            arrays.append(value)
+            return {"kind": "array"}
+        if is_dataclass(value):
+            parts = {field.name: flatten(getattr(value, field.name)) for field in fields(value)}
+            return {"kind": type(value).__name__, "fields": parts}
+        if isinstance(value, tuple | list):
+            return [flatten(item) for item in value]
+        return value.item() if isinstance(value, np.generic) else value
+
+    with path.open("wb") as file:
+        file.write(stamp(json.dumps(flatten(graphs)).encode() + b"\n"))
+        for array in arrays:
+            np.save(file, array, allow_pickle=False)
+
+
+def read_graphs(path: Path) -> tuple[Graph, ...]:
+    with path.open("rb") as file:
+
+        def revive(node: Any) -> Any:
+            if isinstance(node, list):
+                return tuple(map(revive, node))
+            if not isinstance(node, dict):
+                return node
+            if node["kind"] == "array":
+                return np.load(file, allow_pickle=False)
+            return _KINDS[node["kind"]](**{k: revive(v) for k, v in node["fields"].items()})
+
+        unstamp(file.readline(), "a file of graphs")
+        return revive(json.loads(file.readline()))

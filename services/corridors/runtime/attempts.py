@@ -1,0 +1,143 @@
+"""An attempt at an operation as a Ray task: its launch, and its line back through the store."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, Self, TypeVar
+
+import numpy as np
+import ray
+
+from corridors.model import Cells, Progress, relative_gap
+from corridors.runtime.formats import dump, load
+from corridors.runtime.operations import CANCELLED, Operations
+from corridors.runtime.refusals import reason_of
+from corridors.runtime.runner import Claim
+from corridors.runtime.store import StoreUnavailable
+from corridors.runtime.stored.stored_pb2 import Checkpoint
+from corridors.runtime.workers import RayWorkers, collect, submit, this_node
+from corridors_client.v1 import operation_pb2 as api
+
+log = logging.getLogger(__name__)
+Answer = TypeVar("Answer")
+BEAT_SECONDS = 0.5
+CANCEL_SECONDS = 300  # for a cancelled task to write its best plan, before it is killed
+
+
+@dataclass(frozen=True)
+class Attempt:
+    operations: Operations
+    id: str
+    number: int
+
+
+class Reporter:
+    """Inside the task: stores its progress and its best plan, and learns when it should stop."""
+
+    def __init__(self, attempt: Attempt) -> None:
+        self.attempt, self.scratch = attempt, attempt.operations.scratch(attempt.id)
+        self.workers = RayWorkers({this_node()})
+        self.cancelled = self.superseded = False
+        self._began, self._ended = time.monotonic(), threading.Event()
+        self.latest = Progress("reading the study")
+        self._stored: Progress | None = None
+        self._cells: Cells | None = None
+        self._stored_cells: Cells | None = None
+
+    def __enter__(self) -> Self:
+        self._listen()
+        threading.Thread(target=self._beat, daemon=True).start()
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._ended.set()
+
+    def interrupted(self) -> bool:
+        return self.cancelled or self.superseded
+
+    def stop_if_interrupted(self) -> None:
+        if self.interrupted():
+            raise CANCELLED
+
+    def report(self, progress: Progress) -> None:
+        if progress.cells is not None:
+            self._cells = progress.cells
+        self.latest = progress
+
+    def checkpoint(self) -> Cells | None:
+        """The best plan of the attempts before this one."""
+        stored = load(self.scratch, "checkpoint", Checkpoint)
+        return None if stored is None else np.array(stored.cells, np.int32)
+
+    def progress(self) -> api.Progress:
+        now = self.latest
+        value, bound = (_finite(number) for number in (now.value, now.lower_bound))
+        message = api.Progress(stage=now.stage, done=now.done, total=now.total)
+        gap = None if value is None or bound is None else relative_gap(value, bound)
+        message.MergeFrom(api.Progress(value=value, lower_bound=bound, gap=gap))
+        message.elapsed.FromNanoseconds(int((time.monotonic() - self._began) * 1e9))
+        message.nodes.extend(sorted(self.workers.nodes))
+        return message
+
+    def _beat(self) -> None:
+        while not self._ended.wait(BEAT_SECONDS) and not self.superseded:
+            with suppress(StoreUnavailable):  # the work goes on through an outage
+                self._listen()
+                self._store()
+
+    def _listen(self) -> None:
+        record = self.attempt.operations.find(self.attempt.id)
+        if record is None or record.metadata.attempts != self.attempt.number or not record.owner:
+            self.superseded = True
+        else:
+            self.cancelled = record.metadata.cancel_requested
+
+    def _store(self) -> None:
+        """The plan first, so that any plan that a watcher has heard of survives a crash."""
+        latest, message, cells = self.latest, self.progress(), self._cells
+        if cells is not None and cells is not self._stored_cells:
+            self.scratch.put("checkpoint", dump(Checkpoint(cells=cells.tolist())))
+            self._stored_cells = cells
+        if latest is not self._stored:
+            self.scratch.put("progress", dump(message))
+            self._stored = latest
+
+
+def _finite(number: float | None) -> float | None:
+    return float(number) if number is not None and np.isfinite(number) else None
+
+
+def run_on_ray(
+    operations: Operations, claim: Claim, work: Callable[[Reporter], Answer], **resources: Any
+) -> Answer:
+    """In the service: waits for the task, and kills it once the claim is over."""
+    reference = submit(_report_on, Attempt(operations, claim.id, claim.attempt), work, **resources)
+    while not ray.wait([reference], timeout=BEAT_SECONDS)[0]:
+        overdue = claim.cancelled_at and time.monotonic() > claim.cancelled_at + CANCEL_SECONDS
+        if claim.over.is_set() or overdue:
+            ray.cancel(reference, force=True)
+            raise CANCELLED
+    (answer, claim.progress), _ = collect(reference)
+    return answer  # type: ignore[no-any-return]
+
+
+def _report_on(attempt: Attempt, work: Callable[[Reporter], Any]) -> tuple[Any, api.Progress]:
+    with Reporter(attempt) as reporter:
+        if reporter.superseded:
+            raise CANCELLED
+        return work(reporter), reporter.progress()
+
+
+def patiently(act: Callable[[], Answer], given_up: Callable[[], bool]) -> Answer:
+    """Outlast an outage, where giving up would waste finished work."""
+    while True:
+        try:
+            return act()
+        except Exception as error:
+            if reason_of(error) != "UNAVAILABLE" or given_up():
+                raise
+            log.warning("waiting: %s", error)
+            time.sleep(1)

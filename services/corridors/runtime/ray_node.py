@@ -1,0 +1,87 @@
+"""One Ray node, in a process of its own: `python -m corridors.runtime.ray_node`.
+
+`ray start` cannot join a cluster without also reaching beyond loopback, so this uses the class
+behind it. That is why Ray's version is pinned.
+"""
+
+import argparse
+import os
+import signal
+import sys
+import threading
+from pathlib import Path
+
+# Without these, a node takes an outward address for 127.0.0.1.
+LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
+QUIET = {
+    "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_USAGE_STATS_REPORT_URL": "disabled",
+    "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+}
+# A new worker spends seconds on imports, and Ray would end an idle one after a second.
+WARM = {"RAY_idle_worker_killing_time_threshold_ms": "600000"}
+SMALLEST_OBJECT_STORE = 80 << 20
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, help="for sockets and logs; keep its path short")
+    parser.add_argument("--join", help="the head's address; without it, this node is the head")
+    parser.add_argument("--ip", default="127.0.0.1")
+    parser.add_argument("--port", type=int, default=0)
+    parser.add_argument("--cpus", type=int)
+    parser.add_argument("--tied", action="store_true", help="end when standard input closes")
+    options = parser.parse_args()
+    _prepare_environment(options.folder, options.ip)
+
+    from ray._private.node import Node
+    from ray._private.parameter import RayParams
+
+    head = options.join is None
+    idle = {"object_store_memory": SMALLEST_OBJECT_STORE, "memory": 0} if options.cpus == 0 else {}
+    parameters = RayParams(
+        node_ip_address=options.ip,
+        gcs_address=options.join,
+        gcs_server_port=options.port if head else None,
+        num_cpus=options.cpus,
+        num_gpus=0,
+        temp_dir=str(options.folder),
+        include_dashboard=False,
+        include_log_monitor=False,
+        no_monitor=True,
+        dashboard_agent_listen_port=0,
+        **idle,
+    )
+    node = Node(parameters, head=head, shutdown_at_exit=True, spawn_reaper=True)
+    ended = threading.Event()
+    signal.signal(signal.SIGTERM, lambda *_: ended.set())
+    if options.tied:
+        threading.Thread(target=lambda: (os.read(0, 1), ended.set()), daemon=True).start()
+    draft = options.folder / "address.new"
+    draft.write_text(node.address)
+    draft.replace(options.folder / "address")
+    while not ended.wait(0.5):
+        if dead := node.dead_processes():
+            sys.exit(f"Ray's {dead[0][0]} ended; see {node.get_logs_dir_path()}")
+    node.kill_all_processes(check_alive=False, allow_graceful=False)
+
+
+def _prepare_environment(folder: Path, ip: str) -> None:
+    """A head asks cloud metadata addresses where it is, unless its home holds a cluster file."""
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "ray_bootstrap_config.yaml").write_text("{}")
+    home = Path.home()
+    kept = {
+        "XDG_CACHE_HOME": home / ".cache",
+        "AWS_CONFIG_FILE": home / ".aws" / "config",
+        "AWS_SHARED_CREDENTIALS_FILE": home / ".aws" / "credentials",
+        "RAY_AUTH_TOKEN_PATH": home / ".ray" / "auth_token",
+    }
+    defaults = {name: str(path) for name, path in kept.items() if os.access(path, os.R_OK)}
+    os.environ.update({**WARM, **defaults, **os.environ, **QUIET, "HOME": str(folder)})
+    if ip == "127.0.0.1":
+        os.environ.update(LOOPBACK)
+
+
+if __name__ == "__main__":
+    main()

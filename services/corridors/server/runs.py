@@ -1,0 +1,129 @@
+"""The solver's work: a run as one Ray task, whose result is then published."""
+
+import os
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from corridors import jobs
+from corridors.graph_builder import Built
+from corridors.inputs import Study
+from corridors.results.storage import Shelf
+from corridors.runtime.attempts import Reporter, patiently, run_on_ray
+from corridors.runtime.operations import CANCELLED, Operations
+from corridors.runtime.runner import Claim
+from corridors.runtime.workers import cluster_cpus
+from corridors.server.graphs import Graphs, GraphService, count_graphs
+from corridors.server.jobs import JOBS, Call
+from corridors_client.connection import Endpoint
+from corridors_client.v1.operation_pb2 import Job
+from corridors_client.v1.results_pb2 import PublishResultRequest, Result
+
+
+@dataclass(frozen=True)
+class Runs:
+    graphs: Graphs
+    cpus: int
+    memory: int
+    graph_builder: Callable[[], Endpoint] | None  # None: that service is in this process
+    results: Callable[[], Endpoint] | None
+
+    def capacity(self) -> int:
+        return max(1, cluster_cpus() // self.cpus)
+
+    def perform(self, claim: Claim) -> Any:
+        shelf = Shelf(self.graphs.store)
+        if claim.attempt > 1 and (published := shelf.find(claim.id)):
+            return published
+        task = _Task(claim.job, self.graphs, self.cpus, self.graph_builder and self.graph_builder())
+        done = run_on_ray(
+            Operations(shelf.store), claim, task, num_cpus=self.cpus, memory=self.memory
+        )
+        count_graphs(done.graphs, done.cached)
+        if done.response is not None:
+            return done.response
+        return patiently(partial(self._publish, shelf, claim), claim.over.is_set)
+
+    def _publish(self, shelf: Shelf, claim: Claim) -> Result:
+        if self.results is None:
+            return shelf.publish(claim.id, claim.attempt)
+        connection = self.results().shared_connection()
+        request = PublishResultRequest(operation=f"operations/{claim.id}", attempt=claim.attempt)
+        return connection.call(connection.results.PublishResult, request)
+
+
+@dataclass
+class _Done:
+    response: Any = None  # None: a result is staged
+    graphs: int = 0  # that the task asked for itself, and not through the graph-builder service
+    cached: int = 0
+
+
+@dataclass(frozen=True)
+class _Task:
+    job: Job.ValueType
+    graphs: Graphs
+    cpus: int
+    graph_builder: Endpoint | None
+
+    def __call__(self, reporter: Reporter) -> _Done:
+        attempt, done = reporter.attempt, _Done()
+        request, start = attempt.operations.request(attempt.id), reporter.checkpoint()
+
+        def stop() -> None:
+            """With a plan to keep, a cancelled run still needs the graphs that prove it."""
+            if reporter.superseded or (reporter.cancelled and start is None):
+                raise CANCELLED
+
+        def build(study: Study) -> Built:
+            if self.graph_builder:
+                return GraphService(self.graph_builder, request.study).build(reporter, study, stop)
+            built = self.graphs.build(reporter, study, stop)
+            done.graphs += len(built.graphs)
+            done.cached += built.reused
+            return built
+
+        stop()
+        context = jobs.Context(
+            workers=reporter.workers,
+            cache=self.graphs.cache,
+            threads=self.cpus,
+            interrupted=reporter.interrupted,
+            report=reporter.report,
+            build=build,
+        )
+        with tempfile.TemporaryDirectory(prefix="corridors-") as folder:
+            out = Path(folder, "result")
+            try:
+                call = Call(request, self.graphs.studies, context, reporter.scratch, start, out)
+                done.response = JOBS[self.job](call)
+            finally:
+                _retire_if_busy()
+            if reporter.superseded:
+                raise CANCELLED
+            if done.response is None:
+                reporter.report(replace(reporter.latest, stage="storing the result"))
+                stage = partial(Shelf(self.graphs.store).stage, attempt.id, attempt.number, out)
+                patiently(stage, lambda: reporter.superseded)
+        return done
+
+
+def _retire_if_busy() -> None:
+    """HiGHS can outrun its limit and be left behind. Only the worker's end stops it."""
+    highs = sys.modules.get("corridors.solver.highs")
+    if highs and highs.still_running():
+        threading.Thread(target=_retire, args=(highs.still_running,), daemon=True).start()
+
+
+def _retire(still_running: Callable[[], bool]) -> None:
+    for _ in range(600):
+        time.sleep(0.1)
+        if not still_running():
+            return
+    os._exit(1)  # Ray runs again any task that has come to this worker since

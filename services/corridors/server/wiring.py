@@ -1,0 +1,120 @@
+"""Which servicers a process offers, and which operations it works on."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import grpc
+from google.longrunning.operations_pb2_grpc import add_OperationsServicer_to_server
+
+from corridors.model.control import core_count
+from corridors.runtime.credentials import Secret, Tokens
+from corridors.runtime.forwarding import forwarder
+from corridors.runtime.intake import Intake
+from corridors.runtime.operations import BUILDS, CHORES, RUNS, Operations
+from corridors.runtime.operations_servicer import OperationsServicer
+from corridors.runtime.runner import Claim, Runner
+from corridors.runtime.store import Store
+from corridors.runtime.uploads import Uploads
+from corridors.runtime.waiting import Changes
+from corridors.server.settings import Settings
+from corridors_client.connection import Endpoint
+from corridors_client.v1 import (
+    graph_builder_pb2,
+    graph_builder_pb2_grpc,
+    results_pb2,
+    results_pb2_grpc,
+    solver_pb2_grpc,
+)
+
+if TYPE_CHECKING:
+    from corridors.server.graphs import Graphs
+
+GRAPH_BUILDER = graph_builder_pb2.DESCRIPTOR.services_by_name["GraphBuilder"]
+RESULTS = results_pb2.DESCRIPTOR.services_by_name["Results"]
+
+
+class Wiring:
+    """Each service imports only what it needs: the results service, for one, has no use for Ray."""
+
+    def __init__(
+        self, server: grpc.Server, settings: Settings, store: Store, tokens: Tokens
+    ) -> None:
+        self._server, self._settings, self._store, self._tokens = server, settings, store, tokens
+        self._operations = Operations(store)
+        self._uploads = Uploads(store, settings.max_upload_size)
+        self._authority = Secret(settings.tls_ca) if settings.tls_ca else None
+        self._intake = Intake(self._operations, self._uploads, settings.max_queued_runs, self._wake)
+        self.changes = Changes()
+        self.runners: dict[str, Runner] = {}
+        self.names = {"google.longrunning.Operations"}
+        add_OperationsServicer_to_server(OperationsServicer(self._operations, self.changes), server)
+        if settings.runs("results"):
+            self._add_results()
+        if settings.runs("graph-builder"):
+            self._add_graph_builder()
+        if settings.runs("solver"):
+            self._add_solver()
+
+    def _add_results(self) -> None:
+        from corridors.results.servicer import ResultsServicer
+        from corridors.results.storage import Shelf
+        from corridors.server.chores import Chores
+
+        servicer = ResultsServicer(self._intake, self._uploads, Shelf(self._store))
+        results_pb2_grpc.add_ResultsServicer_to_server(servicer, self._server)
+        self.names.add(RESULTS.full_name)
+        self._work_on(CHORES, Chores(self._uploads).perform, lambda: 2)
+
+    def _add_graph_builder(self) -> None:
+        from corridors.graph_builder.servicer import GraphBuilderServicer
+        from corridors.runtime.workers import cluster_cpus
+
+        servicer = GraphBuilderServicer(self._intake)
+        graph_builder_pb2_grpc.add_GraphBuilderServicer_to_server(servicer, self._server)
+        self.names.add(GRAPH_BUILDER.full_name)
+        self._work_on(BUILDS, self._graphs().perform, lambda: max(1, cluster_cpus()))
+
+    def _add_solver(self) -> None:
+        from corridors.server.runs import Runs
+        from corridors.solver.servicer import SolverServicer
+
+        settings = self._settings
+        servicer = SolverServicer(self._intake, self._operations, self.changes)
+        solver_pb2_grpc.add_SolverServicer_to_server(servicer, self._server)
+        self.names |= {"corridors.v1.Solver", GRAPH_BUILDER.full_name, RESULTS.full_name}
+        builder = results = None
+        if settings.service == "solver":
+            builder = partial(self._peer, str(settings.graph_builder))
+            results = partial(self._peer, str(settings.results))
+            handlers = forwarder(GRAPH_BUILDER, builder), forwarder(RESULTS, results)
+            self._server.add_generic_rpc_handlers(handlers)
+        cpus = settings.run_cpus or min(2, core_count())
+        runs = Runs(self._graphs(), cpus, settings.run_memory, builder, results)
+        self._work_on(RUNS, runs.perform, lambda: settings.max_runs or runs.capacity())
+
+    def _graphs(self) -> "Graphs":
+        from corridors.inputs import Guard
+        from corridors.server.graphs import Graphs
+        from corridors.server.studies import Studies
+
+        settings = self._settings
+        guard = Guard(tuple(settings.allow_s3 or ()), max_cells=settings.max_raster_cells)
+        studies = Studies(self._uploads, guard, settings.s3_endpoint)
+        return Graphs(studies, self._store, settings.max_graph_nodes, settings.max_graph_arcs)
+
+    def _peer(self, address: str) -> Endpoint:
+        tls = bool(self._settings.tls_cert or self._authority)
+        authority = self._authority.read() if self._authority else None
+        return Endpoint(address, self._tokens.own(), tls, authority)
+
+    def _work_on(
+        self, queue: str, perform: Callable[[Claim], Any], capacity: Callable[[], int]
+    ) -> None:
+        lease = self._settings.lease_seconds
+        self.runners[queue] = Runner(
+            self._operations, queue, perform, capacity, lease, self.changes
+        )
+
+    def _wake(self, queue: str) -> None:
+        self.runners[queue].wake()

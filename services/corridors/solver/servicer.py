@@ -1,0 +1,39 @@
+"""corridors.v1.Solver. Each call only stores its run; some replica then claims it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from google.longrunning.operations_pb2 import Operation
+
+from corridors.runtime.intake import Intake
+from corridors.runtime.names import id_of
+from corridors.runtime.operations import Operations
+from corridors.runtime.waiting import Changes
+from corridors_client.v1 import operation_pb2 as api
+
+
+@dataclass(frozen=True)
+class SolverServicer:
+    intake: Intake
+    operations: Operations
+    changes: Changes
+
+    def Assess(self, request: Any, context: Any) -> Operation:
+        return self.intake.accept(api.JOB_ASSESS, request)
+
+    def Solve(self, request: Any, context: Any) -> Operation:
+        return self.intake.accept(api.JOB_SOLVE, request)
+
+    def Verify(self, request: Any, context: Any) -> Operation:
+        return self.intake.accept(api.JOB_VERIFY, request)
+
+    def SolveTradeoff(self, request: Any, context: Any) -> Operation:
+        return self.intake.accept(api.JOB_TRADEOFF, request)
+
+    def MeasureConnectivity(self, request: Any, context: Any) -> Operation:
+        return self.intake.accept(api.JOB_CONNECTIVITY, request)
+
+    def WatchOperation(self, request: Any, context: Any) -> Iterator[Operation]:
+        id = id_of(request.name, "operations")
+        return self.changes.follow(self.operations, id, context.is_active)
