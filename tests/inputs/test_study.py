@@ -83,7 +83,12 @@ def test_a_study_file_that_cannot_be_read_says_why(tmp_path, text, message):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_study_file_from_notepad_is_read(tmp_path, encoding):
     path = write_study(tmp_path)
-    path.write_bytes(("# Étude\n" + path.read_text()).replace("\n", "\r\n").encode(encoding))
+    path.write_bytes(
+        ("# Étude\n" + path.read_text())
+        .replace("\n", "\r\n")
+        .replace(" =", "\xa0=")
+        .encode(encoding)
+    )
     assert cells_of(demands_of(load_study(path))[0]) == CELLS
 
 

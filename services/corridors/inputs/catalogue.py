@@ -170,7 +170,7 @@ def _periods(maps: list[MapSource], scenarios: list[str], uneven: bool) -> dict[
         held.setdefault(source.scenario, set()).add(source.when)
     periods = {name: held.get(name, set()) | held.get("", set()) for name in scenarios}
     votes = Counter(frozenset(own) for own in periods.values())
-    usual = set(max(votes, key=lambda these: (votes[these], len(these))))
+    usual = set(max(votes.items(), key=lambda vote: (vote[1], len(vote[0])))[0])
     return {name: usual if own < usual and not uneven else own for name, own in periods.items()}
 
 

@@ -138,7 +138,7 @@ def _years(reading: Reading) -> int:
 def _todays_maps(
     found: dict[str, list[Reading]], candidates: dict[str, list[Reading]]
 ) -> dict[str, Reading]:
-    """The files that name no scenario, but a species that has scenarios, and a period before them."""
+    """The files with no scenario, of a species that has scenarios, from a period before those."""
     futures: dict[str, dict[str, Period | None]] = {}
     for name, readings in found.items():
         for reading in readings:

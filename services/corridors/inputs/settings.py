@@ -179,7 +179,7 @@ SECTIONS: dict[str, type[Section]] = {
 
 
 def parse_toml(name: str, content: bytes, notes: list[str]) -> dict[str, Any]:
-    text = decode(name, content, notes)
+    text = decode(name, content, notes).replace("\xa0", " ")
     try:
         return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:

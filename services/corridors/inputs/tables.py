@@ -17,6 +17,7 @@ from corridors.model import InputError
 Lines = list[tuple[int, list[str]]]  # each row's number in the file, and its cells
 
 _DELIMITERS = ",;\t|"
+_END = "\x03"  # a last row of our own, which only an open quote would swallow
 _HEADER_WITHIN = 30  # rows
 _NO_VALUE = {"na", "n/a", "nan", "null"}
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
@@ -153,10 +154,13 @@ def _check_header(file: str, names: list[str], columns: Columns, findings: Findi
 
 def _csv_lines(name: str, text: str, columns: Columns) -> tuple[Lines, str]:
     def lines(delimiter: str) -> Iterator[tuple[int, list[str]]]:
-        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+        ended = io.StringIO(f"{text}\n{_END}")
+        reader = csv.reader(ended, delimiter=delimiter, skipinitialspace=True)
+        line = 1
         for cells in reader:
             if any(cells := [trimmed(cell) for cell in cells]):
-                yield reader.line_num, cells
+                yield line, cells
+            line = reader.line_num + 1
 
     def fit(delimiter: str) -> tuple[bool, int]:
         head = list(islice(lines(delimiter), _HEADER_WITHIN))
@@ -167,9 +171,12 @@ def _csv_lines(name: str, text: str, columns: Columns) -> tuple[Lines, str]:
 
     try:
         delimiter = max(_DELIMITERS, key=fit)
-        return list(lines(delimiter)), "," if delimiter == ";" else "."
+        *rows, (line, last) = lines(delimiter)
     except csv.Error as error:
         raise InputError(f"{name} is not a table", str(error), "look for an open quote") from None
+    if last != [_END]:
+        raise InputError(f"{name}, row {line}: a quote is never closed", "close or remove it")
+    return rows, "," if delimiter == ";" else "."
 
 
 def _sheet_lines(

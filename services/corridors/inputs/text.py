@@ -12,7 +12,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
+_INVISIBLE = str.maketrans("\xa0\u202f", "  ", "\ufeff\u200b\u200e\u200f\u2060")
 
 
 def decode(name: str, content: bytes, notes: list[str]) -> str:
@@ -40,6 +40,7 @@ def decode(name: str, content: bytes, notes: list[str]) -> str:
 
 
 def trimmed(text: str) -> str:
+    """Without outer spaces, or the unseen marks that pasting brings."""
     return (text if text.isascii() else text.translate(_INVISIBLE)).strip()
 
 

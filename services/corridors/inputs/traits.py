@@ -96,6 +96,12 @@ def _check_unmatched(rows: dict[str, Row], names: dict[str, str], findings: Find
     """A row with no maps is spare, unless it looks like a species that has no row."""
     spare = [row for key, row in rows.items() if key not in names]
     rowless = {key: name for key, name in names.items() if key not in rows}
+    if len(spare) == len(rows) > 1:
+        problem = f"{spare[0].file} names none of the maps' species"
+        theirs = some((row.cells["species"] for row in spare), 3)
+        both = f"it has {theirs}; the maps have {some(names.values(), 3)}"
+        findings.add(InputError(problem, both, "use the same names in both"))
+        return
     for row in spare[:200]:  # comparing names is slow
         if meant := nearest(name_key(row.cells["species"]), rowless, 0.8):
             remedy = f"if it is {rowless[meant]}, spell it so; if not, give that species a row"
