@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from corridors.flow.engines import node_split
 from corridors.flow.lattice import network_within, plain_lattice
 from corridors.flow.need import Need
 from corridors.flow.network import Nodes
-from corridors.flow.routing import node_split
 from corridors.model import Cells, Floats, Mask
 
 

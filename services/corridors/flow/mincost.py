@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from corridors.flow.greedy import always_suitable
 from corridors.flow.need import Need
-from corridors.flow.routing import Router, always_suitable
+from corridors.flow.routing import Router
 from corridors.model import Cells, Demand, Dispersal, Grid, Habitat, Mask
 from corridors.model.land import DistanceUnit
 

@@ -79,27 +79,29 @@ class Search:
 
     def _dive(self, record: Record, guide: Floats) -> None:
         """Hold the cells that the relaxation is sure of, drop those it ignores, and repeat."""
-        rules, terms = self.rules, share_of(record.control, 0.7, most=240)
-        sure = rules.given
+        rules, terms = self.rules, share_of(record.control, 0.5, most=240)
+        sure, draft = rules.given, rounded(record, guide, record.control)
         while not record.done() and not terms.expired():
-            assert record.best is not None
-            likely = guide > TRACE
-            draft = rounded(record, guide, record.control)
-            unsure = np.flatnonzero(likely & ~sure)
-            if record.done() or terms.expired() or not len(unsure):
+            unsure = np.flatnonzero((guide > TRACE) & ~sure)
+            if not len(unsure):
                 return
-            doubtful = guide[unsure][guide[unsure] < 0.98]
-            level = max(np.quantile(doubtful, 0.85), 0.5) if len(doubtful) else 0.98
-            surer = sure | (guide >= min(level, guide[unsure].max()))
-            if rules.cost[surer].sum() > rules.budget:
+            # Besides the nearly whole cells, round up those that add little in all.
+            unsure = unsure[np.argsort(-guide[unsure], kind="stable")]
+            doubt = np.cumsum(1 - guide[unsure])
+            sure = sure.copy()
+            sure[unsure[: 1 + np.searchsorted(doubt, 0.004 * doubt[-1])]] = True
+            if rules.cost[sure].sum() > rules.budget:
                 return
-            sure, free = surer, likely | draft.held
-            statement = state(frame_of(draft.becoming(sure), free, terms))
+            statement = state(frame_of(draft.becoming(sure), draft.held | (guide > TRACE), terms))
             if len(statement.model.cost) <= 5 * SMALL and not statement.frame.cuts:
-                if found := branch(statement, draft, share_of(terms, 0.3, most=20), 1e-4):
+                if found := branch(statement, draft, share_of(terms, 0.5, most=20), 1e-4):
                     record.offer(found)
                 return
-            guide = statement.guide(relax(statement.model, share_of(terms, 0.25), 3e-4).x)
+            point = relax(statement.model, share_of(terms, 0.25), 1e-3)
+            guide = statement.guide(point.x)
+            draft = rounded(record, guide, record.control)
+            if record.best and point.bound >= record.best.value:
+                return
 
 
 def rounded(record: Record, guide: Floats, control: Control) -> Draft:

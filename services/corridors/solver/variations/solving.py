@@ -29,11 +29,16 @@ def relax(
 ) -> Iterate:
     """Give a record only where the model's bound holds for the whole problem."""
     steps = 64 if model.matrix.nnz < 2_000_000 else 32
+    bounds = []
     for point in iterates(model, start, steps):
         if record:
             record.raise_bound(point.bound)
+        bounds.append(point.bound)
+        # The point settles long after the bound does, and rounding needs no settled point.
+        gain = point.bound - bounds[len(bounds) * 2 // 3 - 1]
+        flat = len(bounds) > 12 and point.error < 50 * error and gain < error * abs(point.bound)
         over = control.expired() or (record and record.done())
-        if over or point.error <= error or point.iterations >= _MOST_ITERATIONS:
+        if over or flat or point.error <= error or point.iterations >= _MOST_ITERATIONS:
             break
     return point
 
