@@ -11,39 +11,50 @@ if TYPE_CHECKING:
     from corridors.inputs import Study, write_example
     from corridors.jobs import Verification
     from corridors.library import assess, load_study, solve, verify
+    from corridors.library_variations import connectivity, tradeoff
     from corridors.model import CorridorsError, InputError, Progress
     from corridors.results import Assessment, Result, StoredResult, open_result
+    from corridors.results.connectivity import Connectivity
+    from corridors.results.tradeoff import Tradeoff
 
 _HOMES = {
     "Assessment": "results",
+    "Connectivity": "results.connectivity",
     "CorridorsError": "model",
     "InputError": "model",
     "Progress": "model",
     "Result": "results",
     "StoredResult": "results",
     "Study": "inputs",
+    "Tradeoff": "results.tradeoff",
     "Verification": "jobs",
     "assess": "library",
+    "connectivity": "library_variations",
     "load_study": "library",
     "open_result": "results",
     "solve": "library",
+    "tradeoff": "library_variations",
     "verify": "library",
     "write_example": "inputs",
 }
 
 __all__ = [
     "Assessment",
+    "Connectivity",
     "CorridorsError",
     "InputError",
     "Progress",
     "Result",
     "StoredResult",
     "Study",
+    "Tradeoff",
     "Verification",
     "assess",
+    "connectivity",
     "load_study",
     "open_result",
     "solve",
+    "tradeoff",
     "verify",
     "write_example",
 ]

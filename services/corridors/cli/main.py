@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import corridors
-from corridors.cli import example, init, runs, serve, single
+from corridors.cli import connectivity, example, init, runs, serve, single, tradeoff
 from corridors.model import CorridorsError, InputError
 
 app = typer.Typer(
@@ -21,6 +21,8 @@ app.command()(init.init)
 app.command()(single.assess)
 app.command()(single.solve)
 app.command()(single.verify)
+app.command()(tradeoff.tradeoff)
+app.command()(connectivity.connectivity)
 app.command()(serve.serve)
 app.add_typer(runs.app, name="runs")
 
