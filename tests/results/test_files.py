@@ -149,7 +149,7 @@ def test_an_empty_plan_with_no_crs_writes_every_file(tmp_path, folder):
     land = Land(Grid(3, 5), nowhere, nowhere, np.ones(15), nowhere)
     problem = problem_of(land, [demand("Doomed", [5], [5], [])])
     stored = open_result(Result(problem, plan_of(problem, [])).write(tmp_path))
-    assert stored.files == open_result(folder).files
+    assert {*open_result(folder).files} - {*stored.files} == {"bottlenecks.csv", "bottlenecks.tif"}
     assert (stored.gap, stored.summary["new_area_km2"], len(stored.chains)) == (0, None, 0)
     assert len(layer(tmp_path / "plan.gpkg", "plan")[1]) == 0
 

@@ -26,7 +26,10 @@ Summary = dict[str, Any]
 Listing = dict[str, str | None]  # file name -> sha256
 Place = str | os.PathLike[str]
 
-_COMMON_FILES = ("species.csv", "essential.tif", "map.png", "report.html")
+_COMMON_FILES = (
+    *("species.csv", "essential.tif", "map.png", "report.html"),
+    *("bottlenecks.csv", "bottlenecks.tif"),
+)
 _PLAN_FILES = ("plan.tif", "plan.gpkg", "chains.csv", "flows.csv", "cells.csv", "marxan.csv")
 _FILES = {"assessment": _COMMON_FILES, "plan": _COMMON_FILES + _PLAN_FILES}
 _ELSEWHERE = "choose another folder for the result"

@@ -86,7 +86,9 @@ class Outcome:
         raise NotImplementedError
 
     def _own_additions(self) -> list[Addition]:
-        return []
+        from corridors.results.bottlenecks import bottlenecks_addition  # loads the kernels
+
+        return [bottlenecks_addition(self.problem, self.plan)]
 
     @cached_property
     def _additions(self) -> tuple[Addition, ...]:

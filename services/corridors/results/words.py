@@ -142,7 +142,7 @@ def _targets(rows: list[Row], unmet: list[Row], goal: Goal) -> Iterator[str]:
     names = {row["species"] for row in rows}
     below = {row["species"] for row in rows if not reaches(row["achieved"], row["target"])}
     scenarios = len({row["scenario"] for row in rows})
-    everywhere = f" in all {scenarios:,} scenarios" if scenarios > 1 else ""
+    everywhere = " in every scenario" if scenarios > 1 else ""
     if not below:
         yield f"Every species reaches its target{everywhere}."
     elif count := len(names) - len(below):
@@ -166,10 +166,12 @@ def _out_of_reach(rows: list[Row], goal: Goal, comfort: str = "") -> Iterator[st
     short = _worst((row for row in rows if row["reason"]), "required", "target")
     if not short:
         return
+    comfort = comfort if any(row["required"] for row in short) else ""
+    worst = " The figures are for the worst scenario." if short[0]["scenario"] else ""
     unproven = [row for row in short if row.get("possible_at_most", 0) > row["required"]]
     yield (
         f"{counted(len(short), 'species')} cannot reach {'its' if len(short) == 1 else 'their'} "
-        f"target, whatever land is bought.{comfort if any(r['required'] for r in short) else ''}"
+        f"target, whatever land is bought.{comfort}{worst}"
     )
     for reason, explanation in REASONS.items():
         if group := [row for row in short if row["reason"] == reason]:

@@ -151,6 +151,8 @@ class MapView {
     [canvas.width, canvas.height] = [canvas.clientWidth * density, canvas.clientHeight * density];
     const pen = canvas.getContext("2d");
     pen.scale(density, density);
+    pen.fillStyle = "#fff";
+    pen.fillRect(0, 0, canvas.clientWidth, canvas.clientHeight);
     const [wide, tall] = [this.scale, this.scale * data.aspect];
     pen.imageSmoothingEnabled = wide * density < 1;
     pen.drawImage(this.cells, ...this.toScreen(0, 0), data.width * wide, data.height * tall);
