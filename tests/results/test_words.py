@@ -25,14 +25,15 @@ def test_reserves_that_suffice_need_nothing_new():
 
 
 def test_a_species_is_named_once_by_its_worst_scenario():
-    mild, harsh = [[1], [1], [1]], [[1], [1], []]
+    mild, harsh = [[1], [1], []], [[1], [], []]
     problem = valley(
+        demand("A", [1], [1], [1], target=2, scenario="kind"),
         demand("A", *mild, target=2, scenario="mild"),
         demand("A", *harsh, target=2, scenario="harsh"),
     )
     words = Assessment(problem).describe()
     assert "1 species cannot reach its target" in words
-    assert "A (no chain reaches 2100 under harsh)" in words and "mild" not in words
+    assert "A (no chain reaches 2050 under harsh)" in words and "mild" not in words
 
 
 def test_a_count_that_is_not_proven_says_so():

@@ -30,7 +30,7 @@ class Assessment(Outcome):
         return folder
 
     def _words(self, summary: Summary) -> list[str]:
-        return assessment_words(summary, self.species, self.problem.goal)
+        return assessment_words(summary, self.species, self.problem)
 
     def _figures(self) -> list[tuple[str, str]]:
         summary, size = self.summary, self.summary["size"]

@@ -123,7 +123,7 @@ class Result(Outcome):
         return plan_summary(self.problem, self.plan)
 
     def _words(self, summary: Summary) -> list[str]:
-        return plan_words(summary, self.species, self.problem.goal)
+        return plan_words(summary, self.species, self.problem)
 
     def _figures(self) -> list[tuple[str, str]]:
         return plan_figures(self.summary)

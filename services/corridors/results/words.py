@@ -6,7 +6,7 @@ Words are paragraphs. One that begins with "- " is an item of a list.
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from corridors.model import Goal
+from corridors.model import Goal, Problem
 from corridors.model.ranks import reaches
 from corridors.results.folder import Summary
 from corridors.results.species import REASONS
@@ -32,18 +32,18 @@ def describe(summary: Summary) -> str:
     return "\n".join(map(printable, lines))
 
 
-def plan_words(summary: Summary, species: Table, goal: Goal) -> list[str]:
-    rows = _rows(species)
+def plan_words(summary: Summary, species: Table, problem: Problem) -> list[str]:
+    rows = _rows(species, problem)
     unmet = [row for row in rows if not reaches(row["achieved"], row["required"])]
     return [
         _purchase(summary, rows, unmet),
         *_quality(summary, unmet),
-        *_targets(rows, unmet, goal),
+        *_targets(rows, unmet, problem.goal),
     ]
 
 
-def assessment_words(summary: Summary, species: Table, goal: Goal) -> list[str]:
-    rows, size = _rows(species), summary["size"]
+def assessment_words(summary: Summary, species: Table, problem: Problem) -> list[str]:
+    rows, size = _rows(species, problem), summary["size"]
     lacking = {row["species"] for row in rows if not reaches(row["existing"], row["required"])}
     if lacking:
         verdict = (
@@ -70,7 +70,7 @@ def assessment_words(summary: Summary, species: Table, goal: Goal) -> list[str]:
             f"{counted(size['open_demands'], 'requirement')}, on networks of "
             f"{counted(size['open_nodes'], 'node')} in all."
         )
-    return [verdict, scale, *_out_of_reach(rows, goal)]
+    return [verdict, scale, *_out_of_reach(rows, problem.goal)]
 
 
 def plan_figures(summary: Summary) -> list[tuple[str, str]]:
@@ -90,11 +90,12 @@ def plan_figures(summary: Summary) -> list[tuple[str, str]]:
     ]
 
 
-def _rows(species: Table) -> list[Row]:
-    """Where there is only one scenario, it goes without saying."""
-    if len(set(species["scenario"])) > 1:
-        return species.rows()
-    return [row | {"scenario": ""} for row in species]
+def _rows(species: Table, problem: Problem) -> list[Row]:
+    rows, several = species.rows(), len(set(species["scenario"])) > 1
+    for row, graph in zip(rows, problem.graphs, strict=True):
+        row["scenario"] = row["scenario"] if several else ""  # the only one goes without saying
+        row["periods_reached"] = (*graph.demand.periods, "").index(row["ends_in"])
+    return rows
 
 
 def _purchase(summary: Summary, rows: list[Row], unmet: list[Row]) -> str:
@@ -184,7 +185,7 @@ def _out_of_reach(rows: list[Row], goal: Goal, comfort: str = "") -> Iterator[st
 def _worst(rows: Iterable[Row], have: str, want: str) -> list[Row]:
     """Each species' worst scenario, the worst species first."""
     worst: dict[str, Row] = {}
-    for row in sorted(rows, key=lambda row: row[have] / row[want]):
+    for row in sorted(rows, key=lambda row: (row[have] / row[want], row["periods_reached"])):
         worst.setdefault(row["species"], row)
     return list(worst.values())
 
