@@ -1,0 +1,157 @@
+"""A rerun: tonight's ensemble, made from last night's, and what has changed between them."""
+
+import time
+import uuid
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from corridors.inputs import Study
+from corridors.inputs.faults import as_one
+from corridors.jobs.context import Context, Limits
+from corridors.jobs.ensemble.cache import scratch
+from corridors.jobs.ensemble.fares import faults_of
+from corridors.jobs.ensemble.history import History, Night, Outcome, State
+from corridors.jobs.ensemble.options import EnsembleOptions
+from corridors.jobs.ensemble.plans import Record
+from corridors.jobs.ensemble.run import ROBUST, Run
+from corridors.model import CorridorsError, InputError, Progress
+from corridors.results import StoredResult, open_result
+from corridors.results.changes import Changes, Snapshot
+from corridors.results.ensemble import write_ensemble
+from corridors.results.nights import night_addition
+from corridors.results.wording import listed, printable
+from corridors.runtime.store import Store, StoreUnavailable
+
+_KEPT = "the last good result is still the latest"
+
+
+class Overtaken(CorridorsError):
+    """A rerun that began later has ended first, with other inputs."""
+
+
+def rerun(
+    study: Study | Callable[[], Study],
+    options: EnsembleOptions,
+    limits: Limits,
+    context: Context,
+    store: Store,
+    out: Path,
+    run: str = "",
+) -> StoredResult:
+    """`run` names this run, so that a second attempt at it is not compared with the first."""
+    history = History(store)
+    began = time.time()
+    tonight = Night(number=0, run=run or uuid.uuid4().hex, began=began, ended=0, outcome="failed")
+    try:
+        opened = study if isinstance(study, Study) else study()
+        while not _attempt(opened, options, limits, context, history, out, tonight):
+            pass  # another rerun ended meanwhile, so start from that one
+    except Overtaken:
+        raise
+    except Exception as error:
+        with suppress(StoreUnavailable, OSError):
+            failed = {"ended": time.time(), "error": str(error) or type(error).__name__}
+            while not history.add(
+                tonight.model_copy(update=failed | {"number": history.next_number()})
+            ):
+                pass
+        raise
+    return open_result(out)
+
+
+def _attempt(
+    study: Study,
+    options: EnsembleOptions,
+    limits: Limits,
+    context: Context,
+    history: History,
+    out: Path,
+    tonight: Night,
+) -> bool:
+    last = _previous(history, tonight)
+    state = history.state(last) if last else None
+    if state and not state.robust.is_on(study.land.grid):
+        state = None
+    with scratch() as staging:
+        earlier = (state.plans, state.outlines) if state else ({}, {})
+        run = Run(study, options, limits, context, history.store, staging, *earlier)
+        run.plan_each()
+        _insist(run)
+        run.plan_jointly()
+        findings = run.findings()
+        _insist(run)
+        plans = {name: record for name, (_, record) in run.planner.made.items()}
+        robust = Snapshot.of(open_result(staging / ROBUST))
+        outcome: Outcome = "first"
+        changes, verdict = None, dict[str, Any]()
+        if last and state:
+            same = _identity(plans) == _identity(state.plans)
+            outcome = "unchanged" if same else "changed"
+            if not same and last.began > tonight.began:
+                raise Overtaken("a rerun that began later has ended first; its result stands")
+            changes = Changes(state.robust, robust, study.land.grid, study.land.protected)
+            verdict = _verdict(run, state)
+
+        number = history.next_number()
+        if _previous(history, tonight) != last:
+            return False
+        night = {"night": number, "outcome": outcome} | verdict
+        night |= {"previous_night": last and last.number, "previous_run": last and last.run}
+        context.report(Progress("writing"))
+        write_ensemble(out, findings, staging, night_addition(night, changes, findings.work))
+
+    used = sorted(run.cache.used)
+    ending = {
+        "number": number,
+        "outcome": outcome,
+        "cost": robust.cost,
+        "cells_gained": len(changes.gained) if changes else None,
+        "cells_lost": len(changes.lost) if changes else None,
+        "state": history.keep(State(plans=plans, outlines=run.outlines, robust=robust, used=used)),
+        "ended": time.time(),
+    }
+    return history.add(tonight.model_copy(update=ending))
+
+
+def _previous(history: History, tonight: Night) -> Night | None:
+    nights = history.backwards()
+    return next((n for n in nights if n.outcome != "failed" and n.run != tonight.run), None)
+
+
+def _identity(plans: dict[str, Record]) -> dict[str, object]:
+    return {name: (plan.question.content, plan.cells) for name, plan in plans.items()}
+
+
+def _insist(run: Run) -> None:
+    """A plan that left a scenario out would show its cells as lost, so it is no good night."""
+    if run.faults:
+        futures = {f.folder: f for futures in run.futures.values() for f in futures}
+        names = (futures[name].scenario if name in futures else name for name in run.faults)
+        named = listed([printable(name or "the study") for name in dict.fromkeys(names)], 25)
+        lines = str(as_one(run.faults.values())).split("\n  ")
+        raise InputError(f"{named} failed, so {_KEPT}", *lines)
+    if run.unfinished:
+        raise CorridorsError(f"interrupted, so {_KEPT}; the next rerun resumes the work")
+
+
+def _verdict(run: Run, state: State) -> dict[str, Any]:
+    """Whether last night's robust plan still holds, and which scenarios have other content."""
+    order, record = run.planner.made[ROBUST]
+    before = state.plans[ROBUST]
+    holds, fails = True, list[str]()
+    if before.question.content != record.question.content and before.cells != record.cells:
+        cells = before.new_cells[run.study.land.for_sale[before.new_cells]]
+        holds, fails = faults_of(run.planner.problem(order), cells)
+    changed = [
+        future.scenario
+        for future in order.futures
+        if (earlier := state.outlines.get(future.folder))
+        and earlier.content != run.outlines[future.folder].content
+    ]
+    return {
+        "previous_plan_holds": holds,
+        "previous_plan_fails": fails,
+        "scenarios_changed": changed,
+    }

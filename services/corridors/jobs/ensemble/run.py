@@ -1,0 +1,261 @@
+"""An ensemble from start to finish."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from corridors.inputs import Study
+from corridors.inputs.faults import as_one
+from corridors.jobs.context import Context, Limits
+from corridors.jobs.ensemble.cache import Cache, scratch, unused
+from corridors.jobs.ensemble.fares import Fares, Trial
+from corridors.jobs.ensemble.futures import (
+    Future,
+    Graphs,
+    Outline,
+    futures_of,
+    narrowed,
+    setting_folder,
+    stamps_of,
+)
+from corridors.jobs.ensemble.options import EnsembleOptions
+from corridors.jobs.ensemble.planner import Planner
+from corridors.jobs.ensemble.plans import Order, Question, Record
+from corridors.jobs.ensemble.spread import spread
+from corridors.model import Cells, CorridorsError, Goal, InputError, Progress
+from corridors.results import Source, StoredResult, open_result
+from corridors.results.ensemble import Failure, Findings, Member, Tried, write_ensemble
+from corridors.runtime.store import Store
+
+ROBUST = "robust"
+
+
+def ensemble(
+    study: Study,
+    options: EnsembleOptions,
+    limits: Limits,
+    context: Context,
+    store: Store,
+    out: Path,
+) -> StoredResult:
+    """Whatever `store` holds of an earlier run is used, so an interrupted ensemble resumes."""
+    with scratch() as staging:
+        run = Run(study, options, limits, context, store, staging)
+        run.plan_each()
+        if not run.planner.made and run.faults:
+            raise as_one(run.faults.values())
+        if not run.planner.made:
+            raise CorridorsError("interrupted before the first plan; run it again to resume")
+        run.plan_jointly()
+        findings = run.findings()
+        context.report(Progress("writing"))
+        write_ensemble(out, findings, staging)
+    if findings.complete:
+        for entry in unused(store, run.cache.used):
+            store.delete(entry.key)
+    return open_result(out)
+
+
+class Run:
+    def __init__(
+        self,
+        study: Study,
+        options: EnsembleOptions,
+        limits: Limits,
+        context: Context,
+        store: Store,
+        staging: Path,
+        plans: Mapping[str, Record] | None = None,
+        outlines: Mapping[str, Outline] | None = None,
+    ) -> None:
+        """`plans` and `outlines` are last night's."""
+        options.check(study)
+        self.study, self.options, self.limits, self.context = study, options, limits, context
+        self.cache = Cache(store)
+        self.source = Graphs(study, self.cache, stamps_of(study.input_paths()), outlines or {})
+        self.planner = Planner(self.source, context, staging, plans or {})
+        context.report(Progress("hashing the maps"))
+        self.futures = {
+            label: futures_of(study, label, changes)
+            for label, changes in options.settings().items()
+        }
+        self.outlines: dict[str, Outline] = {}  # by folder
+        self.faults: dict[str, InputError] = {}  # by folder
+        self.unfinished: list[str] = []  # what an interruption left undone
+
+    def plan_each(self) -> None:
+        everything = [future for futures in self.futures.values() for future in futures]
+        self._prepare(everything)
+        orders = []
+        for futures in self.futures.values():
+            goal = self._goal(futures[0].changes)
+            for future in (future for future in futures if future.folder in self.outlines):
+                question = Question.of(self.study.land, goal, [self.outlines[future.folder]])
+                orders.append(
+                    Order(
+                        future.folder,
+                        future.folder,
+                        "single",
+                        (future,),
+                        future.changes,
+                        question,
+                        self.limits,
+                        self.study.start,
+                        gis=len(futures) == 1,  # it will serve as the robust plan too
+                    )
+                )
+        self.planner.obtain("single plans", orders)
+        self._account([future.folder for future in everything])
+
+    def plan_jointly(self) -> None:
+        for label in self.futures:
+            singles = self._singles(label)
+            if not singles:
+                continue
+            folder = setting_folder(label) + ROBUST
+            union = np.unique(np.concatenate([record.new_cells for _, record in singles]))
+            known = tuple(record for _, record in singles)
+            self._plan_for(label, folder, folder, "robust", union, known)
+            if not label and ROBUST in self.planner.made:
+                self._beside_robust(len(singles))
+
+    def findings(self) -> Findings:
+        members = [
+            Member(
+                order.folder,
+                order.role,
+                order.scenarios[0] if order.role == "single" else "",
+                order.futures[0].setting,
+                record.status,
+                record.cost,
+                record.lower_bound,
+                record.gap,
+                record.new_cells,
+                record.question.content,
+                record.species_short,
+                order.changes.get("scenarios_met"),
+            )
+            for order, record in sorted(self.planner.made.values(), key=lambda m: m[0].folder)
+        ]
+        tried = [one for label in self.futures for one in self._try(label, members)]
+        futures = {f.folder: f for futures in self.futures.values() for f in futures}
+        failed = []
+        for folder, fault in self.faults.items():
+            future = futures.get(folder)
+            names = (future.scenario, future.setting) if future else ("", "")
+            failed.append(Failure(folder, *names, str(fault)))
+        study, options = self.study, self.options
+        asked = asdict(self.limits) | {"time_limit": min(self.limits.time_limit, 1e9)}
+        settings = study.settings | {"options": asked | asdict(options)}
+        kinds = ("graphs_built", "graphs_reused", "plans_solved", "plans_reused")
+        return Findings(
+            study.land,
+            Source(settings, study.input_hashes(), study.notes, study.name, study.input_paths()),
+            study.scenarios,
+            study.goal.minimises_cost_alone,
+            members,
+            tried,
+            failed,
+            self.unfinished,
+            {kind: self.planner.work[kind] for kind in kinds},
+            options.alternatives,
+            options.margin,
+        )
+
+    def _prepare(self, futures: Sequence[Future]) -> None:
+        alike: dict[str, list[Future]] = {}
+        work = self.planner.work
+        for future in futures:
+            if outline := self.source.outline(future):
+                self.outlines[future.folder] = outline
+                work["graphs_reused"] += outline.graphs
+            else:
+                alike.setdefault(future.fingerprint, []).append(future)
+        todo, context = [same[0] for same in alike.values()], self.context
+        # The graph-builder service spreads its own work, and is out of a task's reach.
+        here = context.build is not None or len(todo) < context.workers.count
+        task, store = self.source.prepare, self.cache.store
+        for future, answer in spread("building graphs", task, todo, context, store, here):
+            folders = [same.folder for same in alike[future.fingerprint]]
+            if isinstance(answer, InputError):
+                self.faults |= dict.fromkeys(folders, answer)
+                continue
+            outline, reused = answer
+            self.outlines |= dict.fromkeys(folders, outline)
+            work["graphs_built"] += outline.graphs - reused
+            work["graphs_reused"] += reused
+
+    def _beside_robust(self, count: int) -> None:
+        order, robust = self.planner.made[ROBUST]
+        for name, met in self.options.shares(self.study, count).items():
+            share = {"scenarios_met": met} if met < count else {}
+            folder = f"shares/{met}-of-{count}"
+            self._plan_for("", f"share {name}", folder, "share", robust.new_cells, (robust,), share)
+        asked, margin = self.options.alternatives, self.options.margin
+        if asked and not self.planner.vary(order, robust, asked, margin):
+            self.unfinished.append("alternatives")
+
+    def _plan_for(
+        self,
+        label: str,
+        name: str,
+        folder: str,
+        role: str,
+        start: Cells,
+        known: tuple[Record, ...],
+        share: Mapping[str, Any] | None = None,
+    ) -> None:
+        """One plan for all the futures of a setting that have not failed."""
+        futures = tuple(f for f in self.futures[label] if f.folder not in self.faults)
+        if all(future.folder in self.planner.made for future in futures):
+            left_out = tuple(f.scenario for f in self.futures[label] if f.folder in self.faults)
+            changes = {**futures[0].changes, **(share or {})}
+            outlines = [self.outlines[future.folder] for future in futures]
+            question = Question.of(self.study.land, self._goal(changes), outlines, left_out)
+            limits = self.options.joint_limits(self.limits)
+            terms = futures, changes, question, limits, start, True, left_out, known
+            self.planner.obtain(folder, [Order(name, folder, role, *terms)])
+        self._account([folder])
+
+    def _account(self, folders: Sequence[str]) -> None:
+        self.faults |= {order.folder: fault for order, fault in self.planner.refused.values()}
+        made = self.planner.made.values()
+        ended = {order.folder for order, record in made if record.status != "interrupted"}
+        self.unfinished += [
+            name for name in folders if name not in ended and name not in self.faults
+        ]
+
+    def _singles(self, label: str) -> list[tuple[Order, Record]]:
+        made = self.planner.made
+        return [made[future.folder] for future in self.futures[label] if future.folder in made]
+
+    def _goal(self, changes: Mapping[str, Any]) -> Goal:
+        return narrowed(self.study, self.study.scenarios[:1], changes).goal
+
+    def _try(self, label: str, members: Sequence[Member]) -> list[Tried]:
+        futures = [order.futures[0] for order, _ in self._singles(label)]
+        if not futures:
+            return []
+        plans = {
+            m.folder: m.cells for m in members if m.setting == label and m.role != "alternative"
+        }
+        robust = None if label else plans.get(ROBUST)
+        trial = Trial(self.source, self._goal(futures[0].changes), plans, robust)
+        keys = {future.folder: trial.key(self.outlines[future.folder]) for future in futures}
+        found = {folder: self.cache.get(key, Fares) for folder, key in keys.items()}
+        todo, store = [future for future in futures if not found[future.folder]], self.cache.store
+        for future, fares in spread("trying each plan", trial, todo, self.context, store):
+            self.cache.put(keys[future.folder], fares)
+            found[future.folder] = fares
+        if not all(found.values()):
+            self.unfinished.append("fares.csv")
+            return []
+        names = tuple(plans)
+        return [
+            Tried(future.scenario, label, names, **own.model_dump(exclude={"format_version"}))
+            for future in futures
+            if (own := found[future.folder])
+        ]

@@ -1,0 +1,191 @@
+"""An ensemble's folder, written and read back."""
+
+import json
+import shutil
+from collections.abc import Iterator
+from dataclasses import asdict
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from corridors.results.addition import Addition
+from corridors.results.blocks import Block, Layer, Links, Section
+from corridors.results.changes import write_files
+from corridors.results.ensemble.findings import Findings
+from corridors.results.ensemble.words import ensemble_figures, ensemble_words
+from corridors.results.folder import FORMAT_VERSION, Summary, publishing
+from corridors.results.picture import write_picture
+from corridors.results.rasters import read_raster
+from corridors.results.report import write_report
+from corridors.results.source import provenance
+from corridors.results.stored import StoredResult, open_result
+from corridors.results.tables import Table, read_csv
+
+_MOST_COLUMNS = 30  # of scenarios, in the report's table of every plan under each
+_TEXT = ("folder", "plan", "scenario", "setting", "worst_scenario", "worst_species")
+_NIGHT = (
+    *("night", "outcome", "previous_night", "previous_run", "previous_plan_holds"),
+    *("previous_plan_fails", "scenarios_changed", "changes", "status", "cost", "lower_bound"),
+    *("gap", "new_cells", "species_short", "work"),
+)
+
+
+class EnsembleResult(StoredResult):
+    """The result of an ensemble or a rerun. `cost`, `gap` and `status` are the robust plan's."""
+
+    @property
+    def complete(self) -> bool:
+        """Whether no scenario failed, and nothing was interrupted."""
+        return self.summary["complete"]
+
+    @property
+    def robust(self) -> StoredResult:
+        return open_result(self._path("robust/summary.json").parent)
+
+    @property
+    def scenarios(self) -> dict[str, StoredResult]:
+        """Each scenario's own plan."""
+        plans = (p for p in self.summary["plans"] if p["role"] == "single" and not p["setting"])
+        return {plan["scenario"]: open_result(self.folder / plan["folder"]) for plan in plans}
+
+    @cached_property
+    def frequency(self) -> NDArray[np.float32]:
+        """frequency.tif, as row x column."""
+        return read_raster(self._path("frequency.tif"))[1]
+
+    @cached_property
+    def plans(self) -> Table:
+        return read_csv(self._path("plans.csv"), _TEXT)
+
+    @cached_property
+    def fares(self) -> Table:
+        return read_csv(self._path("fares.csv"), _TEXT)
+
+
+def night_report(summary: Summary) -> Summary:
+    """changes.json."""
+    return {"format_version": FORMAT_VERSION} | {key: summary[key] for key in _NIGHT}
+
+
+def write_ensemble(
+    folder: Path, found: Findings, plans: Path, night: Addition | None = None
+) -> None:
+    """Replace the folder's result at one instant. The plans' files are moved in from `plans`."""
+    own, tonight = _addition(found), night or Addition()
+    words = [*tonight.words, *own.words]
+    summary = {"kind": "rerun" if night else "ensemble", **tonight.summary, **own.summary}
+    summary |= {"words": words, **provenance(found.source)}
+    with publishing(folder, summary, inputs=found.source.input_paths) as draft:
+        for path in plans.iterdir():
+            shutil.move(path, draft)
+        for addition in (own, tonight):
+            write_files(draft, found.land.grid, addition)
+        if night:
+            (draft / "changes.json").write_text(json.dumps(night_report(summary), indent=2) + "\n")
+        write_picture(draft / "map.png", found.land, own.layers[0], "Selection frequency")
+        changed = tonight.summary.get("outcome") == "changed"
+        layers = [*tonight.layers, *own.layers] if changed else own.layers
+        notes = [Section("Notes", found.source.notes)] if found.source.notes else []
+        title = f"{'Rerun' if night else 'Ensemble'} of {found.source.name}"
+        sections = [*tonight.sections, *own.sections, *notes]
+        figures = ensemble_figures(found)
+        write_report(draft / "report.html", title, words, sections, layers, figures, found.land)
+
+
+def _addition(found: Findings) -> Addition:
+    robust, others = found.robust(), found.plans("alternative")
+    rasters = {"frequency.tif": found.frequency(found.singles)}
+    note = f"The share of the {len(found.singles):,} single plans that buy each cell."
+    layers = [Layer("Share of single plans (%)", _percent(rasters["frequency.tif"]), note=note)]
+    tables = {"plans.csv": found.table, "fares.csv": found.fares}
+    if robust:
+        codes = 2 * np.isin(np.arange(found.land.grid.size), found.union()).astype(np.uint8)
+        codes[robust.cells] = 1
+        layers.append(
+            Layer("Robust plan", codes, {1: "In the robust plan", 2: "Only in single plans"})
+        )
+        tables["cost_by_species.csv"] = found.drivers("species")
+        tables["cost_by_scenario.csv"] = found.drivers("scenario")
+    if robust and found.alternatives_asked:
+        rasters["alternatives.tif"] = found.frequency([robust, *others])
+        note = f"The share of the robust plan and its {len(others):,} alternatives that buy it."
+        layers.append(
+            Layer("Share of alternatives (%)", _percent(rasters["alternatives.tif"]), note=note)
+        )
+    for plan in found.plans("share"):
+        name = plan.folder.removeprefix("shares/").replace("-", " ") + " scenarios"
+        layers.append(Layer(name, found.frequency([plan]).astype(np.uint8), {1: "In this plan"}))
+    if any(member.setting for member in found.members):
+        tables["sweeps.csv"] = found.sweeps
+    return Addition(
+        summary=_summary(found),
+        words=ensemble_words(found),
+        sections=list(_sections(found, tables)),
+        layers=layers,
+        tables=tables,
+        rasters=rasters,
+    )
+
+
+def _percent(shares: NDArray[np.float32]) -> NDArray[np.float64]:
+    return (100 * shares.astype(float)).round(2)
+
+
+def _summary(found: Findings) -> Summary:
+    union, rows = found.union(), found.table.rows()
+    summary: Summary = {
+        "complete": found.complete,
+        "status": "interrupted" if found.unfinished else "failed",
+    }
+    if robust := found.robust():
+        (row,) = (row for row in rows if row["folder"] == robust.folder)
+        figures = ("status", "cost", "lower_bound", "gap", "new_cells", "new_area_km2")
+        summary |= {key: row[key] for key in figures}
+        summary["saving"] = found.land.price(union) - robust.cost
+    short = {name for plan in found.plans("single") for name in plan.species_short}
+    return summary | {
+        "union_cost": found.land.price(union),
+        "union_cells": len(union),
+        "species_short": sorted(short),
+        "scenarios": [name for name in found.scenarios if name],
+        "failed": [asdict(failure) for failure in found.failed],
+        "unfinished": list(found.unfinished),
+        "work": dict(found.work),
+        "plans": rows,
+    }
+
+
+def _sections(found: Findings, tables: dict[str, Table]) -> Iterator[Section]:
+    plans = found.table.columns
+    shown = {"plan": plans["folder"], "status": plans["status"], "cost": plans["cost"]}
+    shown |= {"gap (%)": 100 * plans["gap"]}
+    names = ("new_cells", "robust_extra", "holds_in", "worst_scenario")
+    about = (
+        "Robust extra is what the robust plan costs beyond this one. Holds in counts the scenarios "
+        "in which it meets every requirement."
+    )
+    yield Section("Plans", [about, Table(shown | {name: plans[name] for name in names})])
+    if "sweeps.csv" in tables:
+        swept = found.sweeps.columns
+        labels = [setting or "as in the study" for setting in swept["setting"]]
+        yield Section("Sweeps", [Table({**swept, "setting": labels})])
+    tried = [one for one in found.tried if not one.setting]
+    if len(tried) > 1:
+        blocks: list[Block] = ["fares.csv has a row for each plan under each scenario."]
+        if len(tried) <= _MOST_COLUMNS:
+            # The space keeps a scenario that is called "plan" apart from the first column.
+            counts = {f"{one.scenario} ": one.species_short for one in tried}
+            about = "The number of species that get less than they require. fares.csv has more."
+            blocks = [about, Table({"plan": tried[0].plans, **counts})]
+        yield Section("Each plan under each scenario", blocks)
+    drivers = [table for name, table in tables.items() if name.startswith("cost_by") and len(table)]
+    if drivers:
+        about = (
+            "Each cell's cost in the robust plan is split evenly among the species, and again "
+            "among the scenarios, that need it. Cost alone is that of cells that no other needs."
+        )
+        yield Section("What drives the cost", [about, *drivers])
+    links = {member.folder: f"{member.folder}/report.html" for member in found.members}
+    yield Section("Each plan's own report", [Links(links)])
