@@ -10,17 +10,24 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from corridors.inputs import Study, write_example
     from corridors.jobs import Verification
+    from corridors.jobs.ensemble import EnsembleOptions
     from corridors.library import assess, load_study, solve, verify
+    from corridors.library_ensembles import compare, ensemble, prune_history, rerun
     from corridors.library_variations import connectivity, tradeoff
     from corridors.model import CorridorsError, InputError, Progress
     from corridors.results import Assessment, Result, StoredResult, open_result
+    from corridors.results.changes import Changes
     from corridors.results.connectivity import Connectivity
+    from corridors.results.ensemble import EnsembleResult
     from corridors.results.tradeoff import Tradeoff
 
 _HOMES = {
     "Assessment": "results",
+    "Changes": "results.changes",
     "Connectivity": "results.connectivity",
     "CorridorsError": "model",
+    "EnsembleOptions": "jobs.ensemble",
+    "EnsembleResult": "results.ensemble",
     "InputError": "model",
     "Progress": "model",
     "Result": "results",
@@ -29,9 +36,13 @@ _HOMES = {
     "Tradeoff": "results.tradeoff",
     "Verification": "jobs",
     "assess": "library",
+    "compare": "library_ensembles",
     "connectivity": "library_variations",
+    "ensemble": "library_ensembles",
     "load_study": "library",
     "open_result": "results",
+    "prune_history": "library_ensembles",
+    "rerun": "library_ensembles",
     "solve": "library",
     "tradeoff": "library_variations",
     "verify": "library",
@@ -40,8 +51,11 @@ _HOMES = {
 
 __all__ = [
     "Assessment",
+    "Changes",
     "Connectivity",
     "CorridorsError",
+    "EnsembleOptions",
+    "EnsembleResult",
     "InputError",
     "Progress",
     "Result",
@@ -50,9 +64,13 @@ __all__ = [
     "Tradeoff",
     "Verification",
     "assess",
+    "compare",
     "connectivity",
+    "ensemble",
     "load_study",
     "open_result",
+    "prune_history",
+    "rerun",
     "solve",
     "tradeoff",
     "verify",

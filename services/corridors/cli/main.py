@@ -7,7 +7,17 @@ from typing import Annotated
 import typer
 
 import corridors
-from corridors.cli import connectivity, example, init, runs, serve, single, tradeoff
+from corridors.cli import (
+    connectivity,
+    ensemble,
+    example,
+    history,
+    init,
+    runs,
+    serve,
+    single,
+    tradeoff,
+)
 from corridors.model import CorridorsError, InputError
 
 app = typer.Typer(
@@ -23,6 +33,10 @@ app.command()(single.solve)
 app.command()(single.verify)
 app.command()(tradeoff.tradeoff)
 app.command()(connectivity.connectivity)
+app.command()(ensemble.ensemble)
+app.command()(ensemble.rerun)
+app.command()(history.compare)
+app.add_typer(history.app, name="history")
 app.command()(serve.serve)
 app.add_typer(runs.app, name="runs")
 
