@@ -9,60 +9,70 @@ from corridors.model import Floats, Mask
 _EMPTY = 1e-9  # less room than this counts as none
 
 
-@kernel
-def thin_cuts(network: Network, capacity: Floats, wanted: float, depth: int) -> list[Nodes]:
+def thin_cuts(network: Network, capacity: Floats, wanted: float, depth: int) -> list[Offsets]:
     """Minimal cuts whose node capacities sum to less than `wanted`; none if that much can flow.
 
     Each round takes the minimum cuts nearest the first and the last period, then gives their nodes
     full capacity, so that the next of `depth` rounds finds others.
     """
-    count = len(network.cell)
-    capacity = capacity.copy()
-    cuts = [np.empty(0, np.int32) for _ in range(0)]
+    cuts = []
     for _ in range(depth):
-        vertex, first, to, twin, room = _residual(network, capacity)
-        source, sink = len(first) - 3, len(first) - 2
-        if _push(first, to, twin, room, wanted) >= wanted:
+        thin, early, late = _minimum_cuts(network, capacity, float(wanted))
+        if not thin:
             break
-        from_source = _levels(first, to, twin, room, source, False) >= 0
-        to_sink = _levels(first, to, twin, room, sink, True) >= 0
-        early, late = np.ones(count, np.bool_), np.ones(count, np.bool_)
-        for node in range(count):
-            if vertex[node] >= 0:
-                early[node] = not from_source[vertex[node] + 1]
-                late[node] = not to_sink[vertex[node]]
-        early = _last_met(network, _first_met(network, early))
-        late = _first_met(network, _last_met(network, late))
-        cuts.append(np.flatnonzero(early).astype(np.int32))
+        cuts.append(np.flatnonzero(early))
         if (early != late).any():
-            cuts.append(np.flatnonzero(late).astype(np.int32))
-        capacity[early | late] = 1.0
+            cuts.append(np.flatnonzero(late))
+        capacity = np.where(early | late, 1.0, capacity)
     return cuts
+
+
+def minimal_cut(network: Network, wall: Mask) -> Offsets:
+    """The nodes of a minimal cut within `wall`, which every path must meet."""
+    return np.flatnonzero(_last_met(network, _first_met(network, wall)))
+
+
+@kernel
+def _minimum_cuts(network: Network, capacity: Floats, wanted: float) -> tuple[bool, Mask, Mask]:
+    early, late = np.ones(len(capacity), np.bool_), np.ones(len(capacity), np.bool_)
+    vertex, first, to, twin, room = _residual(network, capacity)
+    if _push(first, to, twin, room, wanted) >= wanted:
+        return False, early, late
+    source, sink = len(first) - 3, len(first) - 2
+    from_source = _levels(first, to, twin, room, source, source)
+    to_sink = _levels(first, to, twin, room, sink, source)
+    for node in range(len(capacity)):
+        if vertex[node] >= 0:
+            early[node], late[node] = from_source[vertex[node] + 1] < 0, to_sink[vertex[node]] < 0
+    early = _last_met(network, _first_met(network, early))
+    return True, early, _first_met(network, _last_met(network, late))
 
 
 @kernel
 def _first_met(network: Network, wall: Mask) -> Mask:
     """The nodes of a wall that some path from the first period meets before any other."""
     reached = np.zeros(len(wall), np.bool_)
-    reached[: network.layer[1]] = True
-    for node in range(network.layer[-2]):
-        if reached[node] and not wall[node]:
-            for arc in range(network.out_start[node], network.out_start[node + 1]):
-                reached[network.head[arc]] = True
-    return reached & wall
+    for node in range(len(wall)):
+        if reached[node] or node < network.layer[1]:
+            reached[node] = wall[node]
+            if not wall[node]:
+                for arc in range(network.out_start[node], network.out_start[node + 1]):
+                    reached[network.head[arc]] = True
+    return reached
 
 
 @kernel
 def _last_met(network: Network, wall: Mask) -> Mask:
     """The nodes of a wall from which some path reaches the last period past no other."""
-    leads_on = np.zeros(len(wall), np.bool_)
-    leads_on[network.layer[-2] :] = True
-    for node in range(network.layer[-2] - 1, -1, -1):
+    met, clear = np.zeros(len(wall), np.bool_), np.zeros(len(wall), np.bool_)
+    for node in range(len(wall) - 1, -1, -1):
+        leads_on = node >= network.layer[-2]
         for arc in range(network.out_start[node], network.out_start[node + 1]):
-            if leads_on[network.head[arc]] and not wall[network.head[arc]]:
-                leads_on[node] = True
+            if clear[network.head[arc]]:
+                leads_on = True
                 break
-    return leads_on & wall
+        met[node], clear[node] = leads_on and wall[node], leads_on and not wall[node]
+    return met
 
 
 @kernel
@@ -115,15 +125,15 @@ def _residual(network: Network, capacity: Floats) -> tuple[Nodes, Offsets, Nodes
 
 
 @kernel
-def _levels(first: Offsets, to: Nodes, twin: Nodes, room: Floats, root: int, inward: bool) -> Nodes:
-    """Steps from `root` (or to it) along edges with room; -1 where there is no way."""
+def _levels(first: Offsets, to: Nodes, twin: Nodes, room: Floats, root: int, source: int) -> Nodes:
+    """Steps from the source, or else to `root`, along edges with room; -1 where there is no way."""
     level, queue = np.full(len(first) - 1, -1, np.int32), np.empty(len(first), np.int32)
     level[root], queue[0], done, queued = 0, root, 0, 1
     while done < queued:
         here = queue[done]
         done += 1
         for edge in range(first[here], first[here + 1]):
-            if level[to[edge]] < 0 and room[twin[edge] if inward else edge] > _EMPTY:
+            if level[to[edge]] < 0 and room[edge if root == source else twin[edge]] > _EMPTY:
                 level[to[edge]], queue[queued] = level[here] + 1, to[edge]
                 queued += 1
     return level
@@ -135,7 +145,7 @@ def _push(first: Offsets, to: Nodes, twin: Nodes, room: Floats, wanted: float) -
     source, sink = len(first) - 3, len(first) - 2
     path, total = np.empty(len(first), np.int64), 0.0
     while total < wanted:
-        level = _levels(first, to, twin, room, source, False)
+        level = _levels(first, to, twin, room, source, source)
         if level[sink] < 0:
             break
         next_edge, depth, here = first.copy(), 0, source

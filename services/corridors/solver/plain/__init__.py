@@ -1,89 +1,73 @@
-"""The paper's main problem: least cost under Definition 1."""
+"""The paper's main problem: least cost under Definition 1. docs/method.md tells the whole story."""
+
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from importlib import import_module
 
 import numpy as np
 
-from corridors.model import Cells, Control, Plan, Problem, Progress, Proof, no_cells, relative_gap
+from corridors.flow.mincost import shortest_chains
+from corridors.model import Cells, Control, Graph, Plan, Problem, Proof, Status, no_cells
 from corridors.solver.plain.greedy import complete, prune
-from corridors.solver.plain.instance import Instance, forced_cells, needs_of, unmet
+from corridors.solver.plain.guide import converge
+from corridors.solver.plain.instance import Instance
+from corridors.solver.plain.ledger import Ledger
+from corridors.solver.plain.reduction import reduce
+from corridors.solver.plain.ties import nearest_to
+
+_SECONDS_FOR_TIES = 5.0
 
 
 def solve(problem: Problem, control: Control) -> Plan:
-    from corridors import flow
+    reduction = reduce(problem)
+    instance = reduction.instance
+    earlier = no_cells() if control.start is None else control.start
+    earlier = np.intersect1d(earlier, instance.candidates).astype(np.int32)
+    doubt = np.where(instance.holding(earlier), 0.999, 1.0)
+    ledger = Ledger(reduction, control, complete(instance, earlier, doubt))
+    kept_back = min(_SECONDS_FOR_TIES, control.remaining() / 10) if len(earlier) else 0.0
+    _improve(instance, ledger, replace(control, deadline=control.deadline - kept_back))
 
-    land, forced, needs = problem.land, forced_cells(problem), needs_of(problem)
-    free = np.flatnonzero(land.for_sale & (land.cost == 0)).astype(np.int32)
-    given = land.held(np.union1d(forced, free))
-    instance = Instance(given, np.nan_to_num(land.cost), unmet(needs, given))
-    start = (
-        no_cells() if control.start is None else np.intersect1d(control.start, instance.candidates)
+    status = _status(ledger, control)
+    bought = prune(instance.needs, instance.given, ledger.cells)
+    cells = reduction.plan(nearest_to(earlier, bought, instance, control))
+    cost = problem.land.price(cells)
+    bound = cost if ledger.proven else min(ledger.lower_bound, cost)
+    return Plan(cells, cost, bound, "optimal" if bound == cost else status, _proofs(problem, cells))
+
+
+def _improve(instance: Instance, ledger: Ledger, control: Control) -> None:
+    over = threading.Event()
+    until_done = replace(
+        control, interrupted=lambda: over.is_set() or ledger.close_enough() or control.interrupted()
     )
-    best = complete(instance, start, np.ones(len(given)))
-    base = land.price(forced)
-    bound = max(0.0, control.known_bound - base)
+    if until_done.expired():
+        return
+    with ThreadPoolExecutor(control.threads) as pool:
+        try:
+            # CVXPY takes a second or two to load, which the relaxation hides.
+            loading = pool.submit(import_module, "corridors.solver.plain.search")
+            if relaxation := converge(instance, ledger, until_done):
+                search = loading.result().Search(instance, relaxation, ledger, until_done, pool)
+                del relaxation  # the largest thing in memory
+                search.run()
+        finally:
+            over.set()
 
-    def report() -> None:
-        control.report(
-            Progress(
-                "solving",
-                value=base + instance.cost(best),
-                lower_bound=base + bound,
-                cells=np.union1d(np.union1d(forced, free), best),
-            )
-        )
 
-    report()
-    if instance.needs:
-        import cvxpy as cp
-        from corridors.solver.highs import Highs
-        from corridors.solver.linear import compile_model
-        from corridors.solver.plain.cuts import rows_of, violated_cuts
+def _status(ledger: Ledger, control: Control) -> Status:
+    if ledger.close_enough():
+        return "optimal" if ledger.proven else "within_gap"
+    return "interrupted" if control.interrupted() else "time_limit"
 
-        columns = instance.candidates
-        buy = cp.Variable(len(columns), boolean=True)
-        model = compile_model(
-            cp.Problem(cp.Minimize(instance.price[columns] @ buy), [cp.sum(buy) >= 1])
-        )
-        lp, mip = Highs(model, relaxed=True), Highs(model)
-        share, rounds = given.astype(float), 0
-        while (
-            not control.expired()
-            and relative_gap(base + instance.cost(best), base + bound) > control.gap + 1e-9
-        ):
-            cuts = [
-                c for need in instance.needs for c in violated_cuts(instance, need, share, 3, 1e-3)
-            ]
-            rounds += 1
-            if cuts:
-                for solver in (lp, mip):
-                    solver.add_rows(*rows_of(cuts, columns))
-            else:
-                rounds = 100
-            outcome = (lp if rounds < 40 else mip).run(control)
-            bound = max(bound, outcome.bound)
-            if outcome.x is not None:
-                share[columns] = outcome.x
-                cells = complete(instance, columns[outcome.x > 0.5], 1.01 - share)
-                if instance.cost(cells) < instance.cost(best):
-                    best = cells
-            report()
-    spare = np.setdiff1d(free, forced).astype(np.int32)
-    paid = np.union1d(forced, best)
-    cells = np.union1d(paid, prune(needs, land.held(paid), spare)).astype(np.int32)
-    cost, held = land.price(cells), land.held(cells)
-    gap = relative_gap(cost, base + bound)
-    status = (
-        "optimal"
-        if gap <= 1e-9
-        else "within_gap"
-        if gap <= control.gap
-        else "interrupted"
-        if control.interrupted()
-        else "time_limit"
-    )
-    proofs = []
-    for graph in problem.graphs:
-        chains = flow.chains_within(
-            graph.core, graph.demand.dispersal, land.grid.width, held, int(graph.required)
-        )
-        proofs.append(Proof(len(chains), chains))
-    return Plan(cells, cost, cost if status == "optimal" else base + bound, status, tuple(proofs))
+
+def _proofs(problem: Problem, cells: Cells) -> tuple[Proof, ...]:
+    land, held = problem.land, problem.land.held(cells)
+
+    def proof(graph: Graph) -> Proof:
+        dispersal, unit = graph.demand.dispersal, problem.goal.distance_unit
+        chains = shortest_chains(graph.core, dispersal, land.grid, held, int(graph.required), unit)
+        return Proof(len(chains), chains)
+
+    return tuple(map(proof, problem.graphs))

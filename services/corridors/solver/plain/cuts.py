@@ -1,6 +1,6 @@
-"""Cut rows: a set of nodes that every chain must cross needs `required` of its cells held."""
+"""Cut rows: a set of nodes that every chain must cross needs `required` of them held."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -18,37 +18,65 @@ class Cut(NamedTuple):
     cells: Cells
     counts: NDArray[np.int32]
     least: int
+    need: Need
 
-    @property
-    def key(self) -> tuple[bytes, bytes, int]:
-        return self.cells.tobytes(), self.counts.tobytes(), self.least
+    def missing(self, share: Floats) -> float:
+        return self.least - float((self.counts * share[self.cells]).sum())
 
 
-def cut_through(instance: Instance, need: Need, node_cells: Cells) -> Cut:
-    given = instance.given[node_cells]
+class Pool:
+    """Distinct cuts, in the order found."""
+
+    def __init__(self, cuts: Iterable[Cut] = ()) -> None:
+        self._cuts: dict[tuple[bytes, bytes, int], Cut] = {}
+        self.add(cuts)
+
+    def __iter__(self) -> Iterator[Cut]:
+        return iter(self._cuts.values())
+
+    def __len__(self) -> int:
+        return len(self._cuts)
+
+    def add(self, cuts: Iterable[Cut]) -> list[Cut]:
+        """Return those that are new."""
+        new = []
+        for cut in cuts:
+            key = cut.cells.tobytes(), cut.counts.tobytes(), cut.least
+            if cut.least > 0 and key not in self._cuts:
+                self._cuts[key] = cut
+                new.append(cut)
+        return new
+
+
+def cut_through(instance: Instance, need: Need, nodes: NDArray[np.integer]) -> Cut:
+    crossed = need.network.cell[nodes]
+    given = instance.given[crossed]
     least = need.required - int(given.sum())
-    cells, counts = np.unique(node_cells[~given], return_counts=True)
-    # A cell is bought whole, so it cannot count for more than all that is missing.
-    return Cut(cells, np.minimum(counts, least).astype(np.int32), least)
+    cells, counts = np.unique(crossed[~given], return_counts=True)
+    # A cell is bought whole, so it need not count for more than all that is missing.
+    return Cut(cells, np.minimum(counts, least).astype(np.int32), least, need)
 
 
 def violated_cuts(
-    instance: Instance, need: Need, share: Floats, depth: int, by: float
+    instance: Instance, need: Need, point: Floats, inside: Floats, lean: float, depth: int = 1
 ) -> list[Cut]:
-    """Cuts that miss the requirement by more than `by` when each cell is held in this share."""
+    """Cuts that `point` misses, sought at a point that leans toward `inside`.
+
+    Both give the share in which each cell of the grid is held. Leaning toward the relaxation's
+    answer finds cuts that pass close to it, which rule out far more than the one point.
+    """
     network = need.network
-    found = thin_cuts(network, share[network.cell], need.required - by, depth)
-    return [cut_through(instance, need, network.cell[nodes]) for nodes in found]
+    capacity = (1 - lean) * point[network.cell] + lean * inside[network.cell]
+    capacity[instance.given[network.cell]] = 1.0
+    found = thin_cuts(network, capacity, need.required - 0.01, depth)
+    cuts = (cut_through(instance, need, nodes) for nodes in found)
+    return [cut for cut in cuts if cut.missing(point) > 1e-3]
 
 
 def rows_of(cuts: Iterable[Cut], columns: Cells) -> tuple[sparse.csr_array, Floats]:
-    cells, counts, least = zip(*cuts, strict=True)
-    matrix = sparse.csr_array(
-        (
-            np.concatenate(counts).astype(float),
-            np.searchsorted(columns, np.concatenate(cells)),
-            np.cumsum([0, *map(len, cells)]),
-        ),
-        (len(least), len(columns)),
-    )
-    return matrix, np.array(least, float)
+    """The cuts as a matrix. Every cell of theirs must be among the sorted `columns`."""
+    cells, counts, least, _ = zip(*cuts, strict=True)
+    index = np.searchsorted(columns, np.concatenate(cells))
+    first = np.cumsum([0, *map(len, cells)])
+    entries = np.concatenate(counts).astype(float), index.astype(np.int32), first.astype(np.int32)
+    return sparse.csr_array(entries, (len(least), len(columns))), np.array(least, float)

@@ -7,16 +7,14 @@ import numpy as np
 from corridors.flow.bundle import bundle_of
 from corridors.flow.repair import buy_chains, drop_idle
 from corridors.model import Cells, Floats, Mask
-from corridors.solver.plain.instance import Instance, Need
+from corridors.solver.plain.instance import Instance, Need, cells_of
 
 
 def repair(instance: Instance, cells: Cells, price: Floats) -> Cells:
     """`cells`, and for each need in turn the chains that are cheapest at `price`."""
     held = instance.holding(cells)
-    for need in instance.needs:
-        if not need.is_met(held):
-            buy_chains(need.network, held, price, need.required)
-    return np.flatnonzero(held & ~instance.given).astype(np.int32)
+    _buy_in_turn(instance, held, price)
+    return cells_of(held & ~instance.given)
 
 
 def prune(needs: Sequence[Need], given: Mask, cells: Cells) -> Cells:
@@ -35,3 +33,17 @@ def complete(instance: Instance, cells: Cells, doubt: Floats) -> Cells:
     weight = instance.price * doubt
     cells = repair(instance, cells, weight)
     return prune(instance.needs, instance.given, cells[np.argsort(-weight[cells], kind="stable")])
+
+
+def pressing_needs(instance: Instance) -> list[Need]:
+    """Those that the cheapest chains of the smaller needs leave unmet."""
+    return _buy_in_turn(instance, instance.given.copy(), instance.price)
+
+
+def _buy_in_turn(instance: Instance, held: Mask, price: Floats) -> list[Need]:
+    buyers = []
+    for need in instance.needs:
+        if not need.is_met(held):
+            buy_chains(need.network, held, price, need.required)
+            buyers.append(need)
+    return buyers

@@ -1,13 +1,15 @@
 """What is left to decide once the reductions are made."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from corridors import flow
-from corridors.model import Cells, Dispersal, Floats, Habitat, Mask, Problem
+from corridors.flow.maxflow import IDLE, augment
+from corridors.model import Cells, Dispersal, Floats, Habitat, Mask
+
+_SMALL_NODES = 30_000  # a wider range lists its arcs only if some plan fails it
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,11 +25,21 @@ class Need:
     def network(self) -> flow.Network:
         return flow.network_of(self.core, self.dispersal, self.width)
 
+    @cached_property
+    def cells(self) -> Cells:
+        return np.unique(self.core.nodes()[0])
+
+    @cached_property
+    def size(self) -> int:
+        return self.core.size
+
     def network_within(self, cells: Mask) -> flow.Network:
         return flow.network_of(self.core.within(cells), self.dispersal, self.width)
 
     def is_met(self, held: Mask) -> bool:
-        return len(flow.most_chains(self.network_within(held), self.required)) == self.required
+        network = self.network if self.size <= _SMALL_NODES else self.network_within(held)
+        before = np.full(len(network.cell), IDLE, np.int32)
+        return augment(network, held[network.cell], before, self.required) == self.required
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,13 +49,14 @@ class Instance:
     given: Mask
     price: Floats  # of each cell of the grid; positive wherever a need could use the cell
     needs: tuple[Need, ...]  # smallest first
+    whole: bool  # whether every price is a whole number
 
     @cached_property
     def candidates(self) -> Cells:
         wanted = np.zeros(len(self.given), bool)
         for need in self.needs:
-            wanted[need.core.nodes()[0]] = True
-        return np.flatnonzero(wanted & ~self.given).astype(np.int32)
+            wanted[need.cells] = True
+        return cells_of(wanted & ~self.given)
 
     def holding(self, cells: Cells) -> Mask:
         held = self.given.copy()
@@ -53,27 +66,21 @@ class Instance:
     def cost(self, cells: Cells) -> float:
         return float(self.price[cells].sum())
 
+    def deciding(self, cells: Cells, held: Mask) -> "Instance":
+        """The instance in which only `cells` are in question, and the others are as in `held`."""
+        given, asked = held.copy(), np.zeros(len(held), bool)
+        given[cells], asked[cells] = False, True
+        needs = (n for n in self.needs if asked[n.cells].any() and not n.is_met(given))
+        return Instance(given, self.price, tuple(needs), self.whole)
 
-def needs_of(problem: Problem) -> list[Need]:
-    """Each distinct demand that the reserves do not meet, in an order set by content alone."""
-    distinct: dict[tuple[object, ...], Need] = {}
-    for graph in problem.graphs:
-        if graph.existing < graph.required:
-            core, reach = graph.core, graph.demand.dispersal.reach
-            content = (core.first_run, core.starts, core.lengths, reach)
-            key = (core.size, reach.shape, *(part.tobytes() for part in content))
-            if key not in distinct or distinct[key].required < graph.required:
-                width, required = problem.land.grid.width, int(graph.required)
-                distinct[key] = Need(core, graph.demand.dispersal, width, required)
-    return [distinct[key] for key in sorted(distinct)]
+    def rounded(self, bound: float) -> float:
+        """A bound raised to the next cost that a plan can have. The margin is for rounding."""
+        return float(np.ceil(bound - 1e-6 - 1e-9 * bound)) if self.whole else bound
 
-
-def forced_cells(problem: Problem) -> Cells:
-    """The new cells that every plan holds."""
-    essential = [graph.essential for graph in problem.graphs]
-    locked = np.flatnonzero(problem.land.locked_in)
-    return np.unique(np.concatenate([locked, *essential])).astype(np.int32)
+    def below(self, cost: float) -> float:
+        """The most that a plan may cost and count as cheaper than `cost`."""
+        return cost - (0.5 if self.whole else 1e-9 * cost + 1e-12)
 
 
-def unmet(needs: Sequence[Need], held: Mask) -> tuple[Need, ...]:
-    return tuple(need for need in needs if not need.is_met(held))
+def cells_of(mask: Mask) -> Cells:
+    return np.flatnonzero(mask).astype(np.int32)

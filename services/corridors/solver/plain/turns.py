@@ -1,0 +1,109 @@
+"""The two kinds of task that the search runs side by side. Neither changes anything shared."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from corridors.model import Cells, Control, Floats
+from corridors.solver.plain import master
+from corridors.solver.plain.cuts import Pool
+from corridors.solver.plain.instance import Instance
+from corridors.solver.plain.regions import Region
+from corridors.solver.plain.swaps import Swaps
+
+_PROMISING = 0.01  # the share in the relaxation at which a cell is worth trying
+_STEPS_PER_CELL = 50
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class Exchange:
+    sold: Cells
+    bought: Cells
+
+    def applied_to(self, plan: Cells) -> Cells:
+        return np.union1d(np.setdiff1d(plan, self.sold), self.bought)
+
+
+@dataclass(frozen=True, eq=False)
+class Turn:
+    """What the tasks of one round start from."""
+
+    instance: Instance
+    share: Floats
+    plan: Cells
+    control: Control
+    seed: int
+
+    def improve(self, window: Cells, start: Cells, effort: int) -> Exchange:
+        """Look for a cheaper plan that differs only within `window`, from any `start`."""
+        columns = self._promising(window, self.plan, start)
+        local = self.instance.deciding(columns, self.instance.holding(self.plan))
+        best = part = np.intersect1d(self.plan, columns)
+        swaps = Swaps(local, columns, self.share, (), self.seed)
+        patience = _STEPS_PER_CELL * len(columns) * 2 ** min(effort, 6)
+        for cells in swaps.cheaper(start, local.cost(part), patience, self.control.expired):
+            best = cells
+        return Exchange(np.setdiff1d(part, best), np.setdiff1d(best, part))
+
+    def settle(self, region: Region, on_bound: Callable[[float], None]) -> Region:
+        """Bring a region's bound and its best answer closer together."""
+        local = self.instance.deciding(region.cells, np.ones(len(self.share), bool))
+        effort, best = region.effort, region.cheapest(self.instance, self.plan)
+        if not local.needs:
+            return replace(region, best=best[:0], effort=effort + 1)
+        if effort == 0:
+            region = self._relax(local, region)
+            on_bound(region.bound)
+        region = self._swap(local, replace(region, best=best), best)
+        for _ in range(effort):
+            if region.is_solved(local, self.plan) or self.control.expired():
+                break
+            nodes = 20 * 10 ** min(effort, 7)
+            best = region.cheapest(local, self.plan)
+            found = master.branch(
+                local, region.cuts, region.floors, best, nodes, self.control, on_bound
+            )
+            log.debug(
+                "%d cells, %d cuts, %d nodes: bound %g, best %g",
+                *(len(region.cells), len(region.cuts), nodes, found.bound, local.cost(best)),
+            )
+            bound = max(region.bound, local.rounded(found.bound))
+            on_bound(bound)
+            tried = np.unique(np.concatenate([region.tried, *found.candidates]))
+            region = replace(region, bound=bound, tried=tried)
+            if not found.candidates:
+                break
+            region = self._swap(local, region, found.candidates[-1])
+        return replace(region, effort=effort + 1)
+
+    def _relax(self, local: Instance, region: Region) -> Region:
+        columns = np.unique(np.concatenate([local.candidates, *(cut.cells for cut in region.cuts)]))
+        found = master.relax(local, columns, region.cuts, self.share, 12, self.control)
+        if found is None:
+            return region
+        return replace(
+            region,
+            cuts=tuple(Pool([*region.cuts, *found.binding])),
+            bound=max(region.bound, local.rounded(found.bound)),
+            tried=np.union1d(region.tried, found.support),
+        )
+
+    def _swap(self, local: Instance, region: Region, start: Cells) -> Region:
+        if region.is_solved(local, self.plan):
+            return region
+        best = region.cheapest(local, self.plan)
+        columns = self._promising(region.cells, best, start, region.tried)
+        swaps = Swaps(local, columns, self.share, region.cuts, self.seed + len(region.cuts))
+        patience = _STEPS_PER_CELL * len(columns) * 2 ** min(region.effort, 4)
+        for cells in swaps.cheaper(start, local.cost(best), patience, self.control.expired):
+            best = cells
+            if region.bound > local.below(local.cost(best)):
+                break
+        return replace(region, best=best, cuts=tuple(Pool([*region.cuts, *swaps.cuts])))
+
+    def _promising(self, cells: Cells, *also: Cells) -> Cells:
+        return cells[(self.share[cells] >= _PROMISING) | np.isin(cells, np.concatenate(also))]
