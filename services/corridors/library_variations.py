@@ -42,7 +42,7 @@ def connectivity(
     flow: float | None = None,
     neighbours: int = 4,
 ) -> Connectivity:
-    """The flow from the cells of the raster `patches` that equal `source` to those equal to `sink`."""
+    """The flow between the cells that the raster `patches` marks as `source` and as `sink`."""
     return connectivity_job.connectivity(
         Path(patches),
         source=source,

@@ -10,6 +10,7 @@ from corridors.flow.network import Nodes, Offsets
 from corridors.model import Floats, Mask
 
 Wholes = NDArray[np.int64]
+Arcs = tuple[Nodes, Nodes, Wholes, Floats, Offsets, Nodes]
 
 # Costs are rounded to whole numbers, so that ties are exact and potentials never drift.
 _LONGEST_PATH = 2.0**47
@@ -50,7 +51,7 @@ class Circulation:
         self._dust = 1e-12 * min(limit, float(capacity[1:].max(initial=0.0)))
         _settle(
             self._tail, self._head, self._cost, capacity, self._first, self._edges,
-            self._flow, self._potential, self._dust, bool((capacity % 1 == 0).all()),
+            self._flow, self._potential, self._dust, bool(np.isin(capacity[1:], (0, 1)).all()),
         )  # fmt: skip
         return np.where(self._flow[1:] > 100 * self._dust, self._flow[1:], 0.0)
 
@@ -106,8 +107,8 @@ def _settle(
     """Successive shortest paths.
 
     First each arc is filled or emptied as its reduced cost demands, which leaves some vertices with
-    an excess. Each excess then goes to the nearest deficit. Among equals the search is depth-first,
-    which is quickest, but breadth-first for real capacities, where only that is sure to end soon.
+    an excess. Each excess then goes to the nearest deficit. With unit capacities, one depth-first
+    path at a time is quickest. Others would take very many paths, and go by blocking flows.
     """
     vertices = len(potential)
     excess = np.zeros(vertices)
@@ -167,6 +168,10 @@ def _settle(
                 break  # only rounding was left
             for index in range(count):
                 potential[scanned[index]] += distance[scanned[index]] - radius
+            if not depth_first:
+                arcs = tail, head, cost, capacity, first, edges
+                _block(arcs, flow, potential, excess, origin, dust)
+                continue
             amount, vertex = min(excess[origin], -excess[found]), found
             while vertex != origin:
                 edge = via[vertex]
@@ -179,6 +184,55 @@ def _settle(
                 vertex = head[edge >> 1] if edge & 1 else tail[edge >> 1]
             excess[origin] -= amount
             excess[found] += amount
+
+
+@kernel
+def _block(
+    arcs: Arcs, flow: Floats, potential: Wholes, excess: Floats, origin: int, dust: float
+) -> None:
+    """One round of Dinic's method, along edges that cost nothing at these potentials."""
+    tail, head, cost, capacity, first, edges = arcs
+    depth, queue = np.full(len(excess), -1, np.int32), np.empty(len(excess), np.int32)
+
+    def beyond(edge: int) -> int:
+        arc = edge >> 1
+        reduced = cost[arc] + potential[tail[arc]] - potential[head[arc]]
+        there, step = (tail[arc], -reduced) if edge & 1 else (head[arc], reduced)
+        return there if step <= 0 and _room(edge, capacity, flow) > dust else -1
+
+    depth[origin], queue[0], front, back, deepest = 0, origin, 0, 1, len(excess)
+    while front < back and depth[queue[front]] < deepest:
+        vertex = queue[front]
+        front += 1
+        for at in range(first[vertex], first[vertex + 1]):
+            there = beyond(edges[at])
+            if there >= 0 and depth[there] < 0:
+                depth[there], queue[back] = depth[vertex] + 1, there
+                back += 1
+                if excess[there] < -dust:
+                    deepest = depth[there]
+    tried, path, length, vertex = first.copy(), queue, 0, origin
+    while excess[origin] > dust:
+        if excess[vertex] < -dust:
+            amount = min(excess[origin], -excess[vertex])
+            for step in range(length):
+                amount = min(amount, _room(path[step], capacity, flow))
+            for step in range(length):
+                flow[path[step] >> 1] += -amount if path[step] & 1 else amount
+            excess[origin] -= amount
+            excess[vertex] += amount
+            length, vertex = 0, origin
+        elif tried[vertex] < first[vertex + 1] and length < deepest:
+            there = beyond(edges[tried[vertex]])
+            if there >= 0 and depth[there] == length + 1:
+                path[length], length, vertex = edges[tried[vertex]], length + 1, there
+            else:
+                tried[vertex] += 1
+        elif length == 0:
+            break
+        else:
+            depth[vertex], length = -1, length - 1
+            vertex = (head if path[length] & 1 else tail)[path[length] >> 1]
 
 
 @kernel

@@ -92,7 +92,8 @@ def plain_lattice(need: Need, network: Network) -> Lattice:
     lasts = np.concatenate([need.persistence(*span) for span in enumerate(spans)])
     chance = np.exp(-need.move_risk(cell[tail[moves]], cell[head[moves]]))
     gain[moves] = need.demand.growth * chance * lasts[head[moves]]
-    tail, head, price, gain = (part[gain > _NO_GAIN] for part in (tail, head, price, gain))
+    keep = gain > _NO_GAIN
+    tail, head, price, gain = tail[keep], head[keep], price[keep], gain[keep]
     lattice = Lattice(cell, period, final, capacity, tail, head, price, gain, head, cell, capacity)
     # More than this at a node would overshoot the limit even along its leakiest way on.
     useful = np.where(final, need.limit, 0.0)

@@ -55,7 +55,7 @@ def links_of(
 
 
 def widest_flow(links: Links) -> tuple[Floats, Mask]:
-    """A maximum flow on each link, and the links of the minimum cut that lies nearest the source."""
+    """A maximum flow on each link, and the links of the minimum cut nearest the source."""
     circulation = links.circulation(priced=False)
     flow = circulation.solve(links.capacity, 2 * links.leaving(links.capacity))
     return flow, circulation.cut() & (links.capacity > 0)

@@ -61,7 +61,7 @@ class Router:
 
     def _without_search(self, held: Mask, known: Route | None) -> Route:
         need = self.need
-        options = [need.witness, known and known.chains]
+        options = [need.witness, known.chains if known else None]
         kept = [chains[held[chains].all(axis=1)] for chains in options if chains is not None]
         if not kept or (self._engine is None and max(map(len, kept)) < need.limit):
             kept.append(greedy_chains(need, held))

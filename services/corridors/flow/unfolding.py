@@ -100,7 +100,7 @@ def _with_memories(
     node, memory, first_state = nodes.head[arcs], np.empty((len(arcs), 0), np.int32), 0
     states, parts = [node], [(arcs, np.full(len(arcs), -1), np.arange(len(arcs)), nodes.slot[arcs])]
     for period, step in enumerate(steps[1:], 1):
-        low, high = (np.searchsorted(nodes.tail[step], node, end) for end in ("left", "right"))  # type: ignore[call-overload]
+        low, high = (np.searchsorted(nodes.tail[step], node, end) for end in ("left", "right"))
         allowance -= (high - low).sum()
         if allowance < 0:
             return None
@@ -124,7 +124,7 @@ def _with_memories(
         states.append(node)
     arcs, tail, head, slot = map(np.concatenate, zip(*parts, strict=True))
     unfolded = _with_states(_with_arcs(nodes, arcs), np.concatenate(states))
-    return replace(unfolded, tail=tail, head=head, slot=slot)
+    return replace(unfolded, tail=tail, head=head.astype(np.int32), slot=slot)
 
 
 def _compact(lattice: Lattice) -> Lattice:

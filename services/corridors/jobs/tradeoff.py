@@ -1,4 +1,4 @@
-"""Cost against dispersal distance, from the cheapest plan to the shortest (the paper's Figure 7)."""
+"""Cost against dispersal distance, from the cheapest plan to the shortest (Figure 7)."""
 
 import math
 import time

@@ -28,7 +28,7 @@ def solve(problem: Problem, control: Control) -> Plan:
         )
     rules = Rules(problem)
     record = Record(rules, control)
-    record.raise_bound(land.price(np.flatnonzero(land.locked_in)))
+    record.raise_bound(float(rules.cost[land.locked_in].sum()))
     control.report(Progress("stating the model"))
     preserve = cp.Variable(
         land.grid.size,
@@ -51,7 +51,7 @@ def solve(problem: Problem, control: Control) -> Plan:
             )
     if record.best is None:
         record.offer(finished(Draft.of(rules, rules.given), control))
-        if constraints:
+        if any(graph.required for graph in problem.graphs):
             record.notes.append(
                 "HiGHS found no plan in time; this one was built species by species"
             )
@@ -62,9 +62,12 @@ def _whole_lattice(need: Need, land: Land) -> Lattice:
     demand = need.demand
     network = network_of(demand.habitat.within(land.usable), demand.dispersal, land.grid.width)
     lattice = plain_lattice(replace(need, core=demand.habitat), network)
-    if need.kind == "all-periods":
-        return strict_lattice(need, lattice, "outer", reduce=False)
-    return lattice
+    if need.kind != "all-periods":
+        return lattice
+    # The paper gives no model for a chain that returns to a cell. Where ours would be too large
+    # to be exact, needless moves are left out after all.
+    strict = strict_lattice(need, lattice, "outer", reduce=False)
+    return strict if strict.exact else strict_lattice(need, lattice, "outer")
 
 
 def _flow_constraints(need: Need, lattice: Lattice, preserve: cp.Variable) -> list[cp.Constraint]:

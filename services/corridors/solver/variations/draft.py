@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from corridors.flow.route import Route
 from corridors.model import Cells, Floats, Mask, no_cells
 from corridors.model.ranks import reaches
-from corridors.solver.variations.rules import SLACK, Rules
+from corridors.solver.variations.rules import SLACK, Rules, cells_of
 
 PATIENCE = 2.0  # seconds for one integer program of Definition 2
 
@@ -34,7 +34,7 @@ class Draft:
             rules, np.zeros(size, bool), {}, rules.limit * rules.met_already, zeros,
             np.zeros(size, np.int32), 0.0, 0,
         )  # fmt: skip
-        held = np.flatnonzero(rules.given | (cells & rules.land.for_sale)).astype(np.int32)
+        held = cells_of(rules.given | (cells & rules.land.for_sale))
         draft = nothing._changed(held, no_cells(), rules.live)
         assert draft is not None
         return draft
@@ -47,12 +47,12 @@ class Draft:
 
     @property
     def cells(self) -> Cells:
-        return np.flatnonzero(self.held & ~self.rules.land.protected).astype(np.int32)
+        return cells_of(self.held & ~self.rules.land.protected)
 
     @property
     def spare(self) -> Cells:
         """The cells that some other plan could do without."""
-        return np.flatnonzero(self.held & ~self.rules.given).astype(np.int32)
+        return cells_of(self.held & ~self.rules.given)
 
     @property
     def within_budget(self) -> bool:
@@ -76,7 +76,7 @@ class Draft:
     def becoming(self, held: Mask, known: Mapping[int, Route] | None = None) -> "Draft":
         """The draft on other land. `known` routes help where routes are hard to find."""
         held = self.rules.given | (held & self.rules.land.for_sale)
-        added, dropped = np.flatnonzero(held & ~self.held), np.flatnonzero(self.held & ~held)
+        added, dropped = cells_of(held & ~self.held), cells_of(self.held & ~held)
         stirred = {*self._gaining(added), *self._losing(dropped), *(known or ())}
         draft = self._changed(added, dropped, sorted(stirred), known)
         assert draft is not None

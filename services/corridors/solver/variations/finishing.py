@@ -13,7 +13,7 @@ from corridors.model import Cells, Control, Floats, Mask
 from corridors.model.ranks import reaches
 from corridors.solver.variations.draft import PATIENCE, Draft
 from corridors.solver.variations.floors import ideal_route
-from corridors.solver.variations.rules import SLACK, Rules
+from corridors.solver.variations.rules import SLACK, Rules, cells_of
 
 TRACE = 0.01  # a smaller share of a cell is none
 
@@ -23,7 +23,7 @@ def finished(draft: Draft, control: Control, guide: Floats | None = None) -> Dra
     guide = np.zeros(len(draft.held)) if guide is None else guide
     draft = trimmed(repaired(draft, guide), control, guide)
     if draft.feasible:
-        draft = grown(draft, control, np.flatnonzero(guide > TRACE), draft.rules.budget)
+        draft = grown(draft, control, cells_of(guide > TRACE), draft.rules.budget)
     return draft
 
 

@@ -9,7 +9,7 @@ from corridors.flow.separation import thin_cuts
 from corridors.flow.unfolding import lattice_of
 from corridors.model import Cells, Control, Floats, Mask
 from corridors.solver.variations.draft import Draft
-from corridors.solver.variations.rules import Rules, reach_of_nodes
+from corridors.solver.variations.rules import Rules, cells_of, reach_of_nodes
 
 MAX_ARCS = 2_000_000  # in one model: about 2.5 GB while CVXPY compiles it
 
@@ -54,7 +54,7 @@ def frame_of(fixed: Draft, free: Mask, control: Control, most_arcs: int | None =
         enough = rules.choices[rules.lacking(fixed.amount) == 0]
         open_[enough[enough >= 0]] = False
     unproven = [index for index, route in fixed.routes.items() if not route.least]
-    needs = [i for i in sorted({*rules.touching(np.flatnonzero(free)), *unproven}) if open_[i]]
+    needs = [i for i in sorted({*rules.touching(cells_of(free)), *unproven}) if open_[i]]
 
     lattices: dict[int, Lattice] = {}
     sizes = {int(index): _size(rules, index, scope) for index in needs}
@@ -80,7 +80,7 @@ def frame_of(fixed: Draft, free: Mask, control: Control, most_arcs: int | None =
         for cells in (*(one.slot_cell for one in lattices.values()), *(cut.cells for cut in cuts)):
             wanted[cells] = True
         free &= wanted
-    cells = np.flatnonzero(free).astype(np.int32)
+    cells = cells_of(free)
     return Frame(fixed, cells, lattices, tuple(cuts), scope)
 
 

@@ -1,6 +1,5 @@
 """Find a first feasible plan, or say why there is none; then search."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -8,13 +7,13 @@ import numpy as np
 
 from corridors import solver
 from corridors.flow.route import route_of_chains
-from corridors.model import Cells, Control, Goal, InputError, Plan, Problem, Progress
+from corridors.model import Control, Goal, InputError, Plan, Problem, Progress
 from corridors.model.combinations import check_goal
 from corridors.solver.variations.draft import Draft
 from corridors.solver.variations.finishing import finished, repaired
 from corridors.solver.variations.floors import ideal_draft, raise_floors
 from corridors.solver.variations.record import Record
-from corridors.solver.variations.rules import SLACK, Rules
+from corridors.solver.variations.rules import SLACK, Indices, Rules
 
 if TYPE_CHECKING:
     from corridors.solver.variations.search import Search
@@ -90,7 +89,7 @@ def _first_plan(record: Record) -> None:
         cheapest = _cheapest(
             problem, replace(control, gap=0.0, report=lambda _: None), rules.budget
         )
-        record.offer(_draft_of(draft, cheapest, range(len(problem.graphs))))
+        record.offer(_draft_of(draft, cheapest, np.arange(len(problem.graphs))))
     if record.best is None:
         raise _over_budget(rules.budget, least, land.price(draft.cells))
 
@@ -132,7 +131,7 @@ def _share_of_scenarios(record: Record) -> None:
     if len(rules.chosen) and sum(rules.needs[i].core.size for i in rules.live) < _MANY_NODES:
         return
 
-    def plain(needs: Cells, share: float, gap: float) -> Plan:
+    def plain(needs: Indices, share: float, gap: float) -> Plan:
         assert record.best is not None
         graphs = tuple(rules.problem.graphs[index] for index in needs)
         terms = share_of(record.control, share, np.inf if share == 1 else 600)
@@ -155,7 +154,7 @@ def _share_of_scenarios(record: Record) -> None:
         record.offer(finished(_draft_of(record.best, plan, picked), record.control))
 
 
-def _draft_of(near: Draft, plan: Plan, needs: Sequence[int] | Cells) -> Draft:
+def _draft_of(near: Draft, plan: Plan, needs: Indices) -> Draft:
     rules = near.rules
     known = {
         int(index): route_of_chains(rules.needs[index], proof.chains)

@@ -182,5 +182,5 @@ class _Builder:
         bought = sparse.csr_array((weights[free], where), (count, self.count)) @ self.buy
         return bought + np.bincount(rows, weights * self.fixed.held[cells], count)
 
-    def _per_cell(self, values: Floats) -> Floats:
+    def _per_cell(self, values: Floats | Indices) -> Floats:
         return np.pad(values.astype(float), (0, self.count - len(values)))
