@@ -3,6 +3,7 @@ import pytest
 import shapely
 
 from corridors.cli.main import run
+from corridors.graph_builder import build_graph
 from corridors.inputs import draft_study, load_study, write_example
 from corridors.model import InputError
 from tests.support.study_files import (
@@ -44,6 +45,8 @@ def test_maxent_output(tmp_path, replicated):
                 name = f"_0{run_name}" if decoy == "_0" else run_name + decoy
                 (tmp_path / f"{species}{name}.asc").write_text(ascii_grid(1 - values))
     (tmp_path / "maxentResults.csv").write_text(results)
+    for layer in ("current/bio12.tif", "2050/bio12.tif"):
+        write_raster(tmp_path / layer, MAPS[0] * 90)
     draft, study = drafted(tmp_path)
     assert study.keys == [(species, "ssp585") for species in SPECIES]
     assert "not suitability" in str(draft.skipped) and rule.lower() in str(draft.unknown)
@@ -77,6 +80,7 @@ def test_biomod2_output(tmp_path, binary):
         ("run/present/{species}.tif", "run/future/{scenario}/{year}/{species}.tif", ("a", "b")),
         ("{species}/current.tif", "{species}/{scenario}_{year}.tif", ("hot", "mild")),
         ("{species}_2000.tif", "{species}_{year}.tif", ("",)),
+        ("{species}_pa_2000.tif", "{species}_pa_{year}.tif", ("",)),
     ],
 )
 def test_names_that_carry_species_scenario_and_year(tmp_path, today, future, scenarios):
@@ -125,12 +129,8 @@ def test_nothing_is_overwritten(tmp_path):
 
 
 def test_the_example_has_work_to_do_and_a_species_that_falls_short(tmp_path):
-    import corridors
-
     assert run(["example", str(tmp_path)]) == 0
-    study = corridors.load_study(tmp_path / "study.toml")
-    from corridors.graph_builder import build_graph
-
+    study = load_study(tmp_path / "study.toml")
     graphs = [build_graph(demand, study.land, study.goal) for demand in demands_of(study)]
     assert len(study.scenarios) == 3
     assert {g.demand.species for g in graphs if g.required < g.target} == {"Summit everlasting"}

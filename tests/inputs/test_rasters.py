@@ -1,3 +1,5 @@
+import gc
+
 import numpy as np
 import pyproj
 import pytest
@@ -298,8 +300,10 @@ def test_a_file_that_was_cut_short_is_refused(tmp_path, keep):
     assert "maps.tif" in refusal(tmp_path)
 
 
+@pytest.mark.filterwarnings("ignore:Cannot close a netcdf_file")
 def test_a_netcdf_file_that_was_cut_short_is_no_extinction(tmp_path):
     values = np.tile(MAPS, (1, 10, 10)).astype("f")
     write_netcdf(tmp_path / "m.nc", {"suitable": values}, np.arange(40), np.arange(30))
     (tmp_path / "m.nc").write_bytes((tmp_path / "m.nc").read_bytes()[:-6000])
     assert "m.nc is damaged or cut short" in refusal(tmp_path, table_of(["m.nc"] * 3))
+    gc.collect()  # scipy warns as it lets go of the file

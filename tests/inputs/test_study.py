@@ -137,12 +137,21 @@ def test_all_faults_are_reported_at_once(ensemble):
     write_raster(folder / "ay.tif", MAPS[1:, :2])
     write_raster(folder / "bz.tif", MAPS[1:] * [[[1]], [[0.5]]])
     write_raster(folder / "cost.tif", -np.ones((3, 4)))
-    write_study(folder, None, land={"cost": "cost.tif"}, goal={"budgit": 1})
+    write_study(
+        folder, None, land={"cost": "cost.tif"}, goal={"wieght": 1, "objective": "shortfall"}
+    )
     with pytest.raises(Faults) as refused:
         load_study(ensemble, every_fault=True)
     restored = pickle.loads(pickle.dumps(refused.value))
-    assert len(restored.faults) == 5
-    for fault in ("budgit", "ax.tif does not", "ay.tif is not on", "bz.tif, band 2", "negative"):
+    assert len(restored.faults) == 6
+    for fault in (
+        "wieght",
+        "needs a budget",
+        "ax.tif does not",
+        "ay.tif is not on",
+        "bz.tif, band 2",
+        "negative",
+    ):
         assert fault in str(restored)
 
 

@@ -98,7 +98,8 @@ class Batch:
             notes = list(_band_notes(source, raster, rule.near_misses(band)))
             band = self._on_grid(band, raster, notes)
             suitable = rule.suitable(band)
-            edges = np.flatnonzero(np.diff(suitable, prepend=False, append=False)).astype(np.int32)
+            padded = np.concatenate([[False], suitable, [False]])
+            edges = np.flatnonzero(padded[1:] != padded[:-1]).astype(np.int32)
             missing = np.packbits(band.missing)
             wanted = settings.persistence or settings.capacity
             shares = rule.shares(band, suitable) if wanted else None

@@ -11,7 +11,7 @@ from corridors.model import Floats, InputError
 
 ROWS, COLUMNS = 40, 56
 PERIODS = (2020, 2040, 2060, 2080)
-WARMING = {"mild": 0.45, "moderate": 0.7, "severe": 1.0}  # degrees in each step
+WARMING = {"mild": 0.3, "moderate": 0.45, "severe": 0.55}  # degrees in each step
 PEAKS = (
     (9, 14, 5.5, 8),
     (20, 30, 6.5, 8),
@@ -21,12 +21,12 @@ PEAKS = (
 
 # name: the warmth that it likes, its tolerance, its home (row, column), its spread, its dispersal
 SPECIES = {
-    "Lowland reed": (19.6, 1.2, (14, 44), 15, "diamond 2"),
-    "Foothill heath": (17.6, 1.0, (14, 21), 12, "square 1"),
-    "Valley daisy": (18.4, 1.0, (28, 23), 13, "diamond 3"),
-    "Slope conebush": (16.4, 1.1, (24, 34), 11, "square 1"),
-    "Ridge pincushion": (15.4, 1.2, (28, 39), 13, "3 km"),
-    "Summit everlasting": (13.9, 1.0, (20, 30), 7, "square 1"),  # runs out of mountain
+    "Lowland reed": (19.6, 1.2, (14, 44), 6.5, "diamond 2"),
+    "Foothill heath": (17.6, 1.0, (14, 21), 5.5, "square 1"),
+    "Valley daisy": (18.4, 1.0, (28, 23), 6, "diamond 2"),
+    "Slope conebush": (16.4, 1.1, (24, 34), 5, "square 1"),
+    "Ridge pincushion": (15.4, 1.2, (28, 39), 6, "square 1"),
+    "Summit everlasting": (14.2, 1.0, (20, 30), 3, "square 1"),  # runs out of mountain
 }
 
 STUDY = """\
@@ -46,7 +46,7 @@ cost = "cost.tif"
 table = "species.csv"            # each species' dispersal in one step
 
 [goal]
-chains = 12                      # independent dispersal chains for each species
+chains = 8                       # independent dispersal chains for each species
 """
 
 
@@ -78,11 +78,16 @@ def _contents() -> tuple[dict[str, NDArray[np.generic]], dict[str, str]]:
     height = np.max([rise * _near(row, column, size) for row, column, rise, size in PEAKS], axis=0)
     warmth = 21 - height - rows / 30 + 0.35 * rough
     town = np.maximum(_near(4, 36, 7), _near(21, 6, 5))
-    protected = (_near(32, 44, 3) > 0.5) | (_near(9, 14, 3) > 0.5) | (_near(24, 24, 2) > 0.5)
+    protected = (_near(33, 41, 3) > 0.5) | (_near(11, 16, 3) > 0.5) | (_near(29, 20, 2) > 0.5)
+    parcels = (
+        0.4 + 1.2 * ((31 * rows**2 + 17 * columns**2 + 7 * rows * columns + columns) % 97) / 97
+    )
     rasters: dict[str, NDArray[np.generic]] = {
         "protected.tif": protected[None].astype(np.uint8),
         "transformed.tif": (town + 0.15 * rough > 0.7)[None].astype(np.uint8),
-        "cost.tif": np.round(10 - height + 12 * town + 2 * rough)[None].astype(np.float32),
+        "cost.tif": np.round(parcels * (10 - height + 12 * town + 2 * rough))[None].astype(
+            np.float32
+        ),
     }
     layers = [("", PERIODS[0], 0.0)] + [
         (scenario, period, step * degrees)

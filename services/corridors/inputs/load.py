@@ -17,6 +17,7 @@ from corridors.inputs.guard import Guard
 from corridors.inputs.land import AREA, LandReader, layers_of
 from corridors.inputs.patterns import pattern_sources
 from corridors.inputs.rasters import open_raster
+from corridors.inputs.recipes import AbsentTrait
 from corridors.inputs.settings import MapSettings, Settings, Traits, check_settings, parse_toml
 from corridors.inputs.sources import MapSource, table_sources
 from corridors.inputs.study import Contents, Study
@@ -184,8 +185,12 @@ class _Loader:
         contents = Contents(
             self.name, settings, context, land, start, catalogue, traits, files, notes
         )
-        # A trait that was written wrongly is not reported a second time as absent.
-        return Study(contents, findings=Findings() if unsound else findings)
+        study = Study(contents, findings=(later := Findings()))
+        for fault in later.faults:
+            # A trait that was written wrongly is not reported a second time as absent.
+            if not (unsound and isinstance(fault, AbsentTrait)):
+                findings.add(fault)
+        return study
 
     def _traits(self, catalogue: Mapping[Key, Series], rows: list[Row]) -> dict[str, Traits]:
         maps, species = self.settings.maps, dict.fromkeys(name for name, _ in catalogue)

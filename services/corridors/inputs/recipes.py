@@ -25,6 +25,10 @@ class Recipe:
     terms: Mapping[str, Any]  # the fields of its Demand that need no map
 
 
+class AbsentTrait(InputError):
+    """Some species lack what each one needs."""
+
+
 def make_goal(settings: GoalSettings, traits: Mapping[str, Traits], grid: Grid) -> Goal:
     values = {field.name: getattr(settings, field.name) for field in fields(Goal)}
     counted = any(own.individuals is not None for own in traits.values())
@@ -46,7 +50,7 @@ def check_traits(traits: Mapping[str, Traits], goal: Goal, findings: Findings) -
         if lacking:
             whom = "any species" if len(lacking) == len(traits) else some(lacking)
             problem = f"the study gives no {what} for {whom}"
-            findings.add(InputError(problem, f"{remedy}, or in a column of the species table"))
+            findings.add(AbsentTrait(problem, f"{remedy}, or in a column of the species table"))
 
     require(("dispersal",), "dispersal", 'set it under [species], as in dispersal = "square 1"')
     if goal.flow == "individuals":

@@ -15,7 +15,7 @@ from corridors.inputs.periods import CURRENT_WORDS, Period, parse_period, split_
 from corridors.inputs.sources import MapSource
 
 _FILLER = re.compile(
-    r"(?i)maps?|layers?|rasters?|bands?|bin|binary|avg|future|suit|suitability|sdms?|x|"
+    r"(?i)maps?|layers?|rasters?|bands?|bin|binary|pa|avg|future|suit|suitability|sdms?|x|"
     r"pred|predictions?|proj|projections?|outputs?|results?|maxent|" + "|".join(CURRENT_WORDS)
 )
 _PATHWAY = re.compile(r"(?i)(ssp|rcp|gcm|sres)[\d.ab]+")

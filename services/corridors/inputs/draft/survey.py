@@ -2,12 +2,14 @@
 
 import posixpath
 import re
+from collections import Counter
 from dataclasses import dataclass, field
 
 import rasterio
 
 from corridors.inputs import formats
 from corridors.inputs.access import Access
+from corridors.inputs.periods import split_period
 from corridors.inputs.rasters import open_raster, variables_of
 from corridors.model import InputError
 
@@ -15,6 +17,7 @@ _RASTERS = (".tif", ".tiff", ".asc", ".nc", ".nc4", ".grd", ".img")
 _POLYGONS = (".gpkg", ".shp", ".geojson")
 _TABLES = (".csv", ".tsv", ".xlsx")
 _NOT_SUITABILITY = re.compile(r"(?i)_(clamping(mask)?|novel(_limiting)?|stddev|lowerci)$")
+_CLIMATE = re.compile(r"(?i)(^|[/_])bio(clim|c)?_?\d{1,2}(_|$)")
 _LAND_WORDS = {
     "locked_in": r"locked ?in",
     "locked_out": r"locked ?out",
@@ -54,6 +57,7 @@ class Survey:
 def survey_folder(access: Access) -> Survey:
     survey = Survey(access)
     names = set(access.files.list(""))
+    land = _land_keys([name for name in names if name.lower().endswith((*_RASTERS, *_POLYGONS))])
     for name in sorted(names):
         stem, suffix = posixpath.splitext(name)
         suffix = suffix.lower()
@@ -67,7 +71,9 @@ def survey_folder(access: Access) -> Survey:
             survey.skip(name, "part of a result")
         elif _NOT_SUITABILITY.search(stem):
             survey.skip(name, "a model's diagnostic, not suitability")
-        elif key := _land_key(stem):
+        elif _CLIMATE.search(stem):
+            survey.skip(name, "a climate layer, not suitability")
+        elif key := land.get(name):
             survey.land.setdefault(key, []).append(name)
         elif suffix in _POLYGONS:
             survey.unknown.append(f"what the polygons in {name} are: name them under [land]")
@@ -77,6 +83,18 @@ def survey_folder(access: Access) -> Survey:
             except InputError as fault:
                 survey.skip(name, f"not readable ({fault.args[-1]})")
     return survey
+
+
+def _land_keys(names: list[str]) -> dict[str, str | None]:
+    """A series of dated files is not land: `pa` may as well mean presence and absence."""
+    keys = {name: _land_key(posixpath.splitext(name)[0]) for name in names}
+    dated = {name for name in names if keys[name] and split_period(name)[0]}
+    counts = Counter(keys[name] for name in dated if name.lower().endswith(_RASTERS))
+    return {
+        name: key
+        for name, key in keys.items()
+        if name not in dated or counts[key] < 2 or name.lower().endswith(_POLYGONS)
+    }
 
 
 def _land_key(stem: str) -> str | None:
