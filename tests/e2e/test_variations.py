@@ -41,7 +41,8 @@ def test_solve_writes_the_proof_and_verify_accepts_the_plan(tmp_path, goal, term
     write_raster(tmp_path / "maps.tif", MAPS * np.float32(0.8))
     maps = {"threshold": 0.5, "persistence": True, "capacity": 10}
     study = write_study(tmp_path, maps=maps, species={"kernel": "exponential 3"}, goal=goal)
-    assert run(["solve", str(study), "--out", str(out := tmp_path / "out")]) == 0
+    out = tmp_path / "out"
+    assert run(["solve", str(study), "--out", str(out)]) == 0
     summary = json.loads((out / "summary.json").read_text())
     assert summary["status"] == "optimal" and summary[term] > 0
     assert ("objective" in summary) == ("individuals" not in goal)

@@ -52,9 +52,8 @@ def study(tmp_path):
 
 
 def test_the_command_writes_the_curve_and_a_plan_for_each_point(study, tmp_path, capsys):
-    assert (
-        run(["tradeoff", str(study), "--out", str(out := tmp_path / "out"), "--points", "3"]) == 0
-    )
+    out = tmp_path / "out"
+    assert run(["tradeoff", str(study), "--out", str(out), "--points", "3"]) == 0
     assert "proven the least" in capsys.readouterr().out
     table = read_csv(out / "tradeoff.csv")
     assert list(table.columns)[:4] == ["budget", "cost", "distance", "distance_bound"]

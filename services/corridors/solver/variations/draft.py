@@ -15,6 +15,10 @@ from corridors.solver.variations.rules import SLACK, Rules, cells_of
 PATIENCE = 2.0  # seconds for one integer program of Definition 2
 
 
+class TooLate(Exception):
+    """A draft was abandoned, because `Rules.too_late` said so."""
+
+
 @dataclass(frozen=True, eq=False)
 class Draft:
     rules: Rules
@@ -114,6 +118,8 @@ class Draft:
         rules, held, found = self.rules, self.held.copy(), {}
         held[added], held[dropped] = True, False
         for index in map(int, stirred):
+            if rules.too_late():
+                raise TooLate
             must = bool(rules.binding[index] or rules.optional[index])
             hint = (known or {}).get(index) or self.routes.get(index)
             route = rules.routers[index].route(held, hint, patience=PATIENCE, only_in_full=must)

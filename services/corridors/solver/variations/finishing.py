@@ -27,10 +27,23 @@ def finished(draft: Draft, control: Control, guide: Floats | None = None) -> Dra
     return draft
 
 
+def eager(draft: Draft, control: Control) -> Draft:
+    """Meet even the requirements that may fall short, for `trimmed` to choose among."""
+    rules, guide = draft.rules, np.zeros(len(draft.held))
+    toll = _tolls(rules, guide)
+    for index in sorted(rules.live.tolist(), key=lambda index: rules.needs[index].core.size):
+        if np.isfinite(rules.needs[index].limit) and not control.expired():
+            draft = _meeting(draft, index, toll, guide)
+    return draft
+
+
+def _tolls(rules: Rules, guide: Floats) -> Floats:
+    """Even a free cell has a small toll, so that routes keep to held land."""
+    return (rules.cost + 1e-3 * (rules.cost.mean() or 1.0)) * (1.01 - guide.clip(0, 1))
+
+
 def repaired(draft: Draft, guide: Floats) -> Draft:
-    rules = draft.rules
-    # Even a free cell has a small toll, so that routes keep to held land.
-    toll = (rules.cost + 1e-3 * (rules.cost.mean() or 1.0)) * (1.01 - guide.clip(0, 1))
+    rules, toll = draft.rules, _tolls(draft.rules, guide)
     binding = np.flatnonzero(rules.binding & ~rules.met(draft.amount))
     for index in sorted(binding.tolist(), key=lambda index: rules.needs[index].core.size):
         draft = _meeting(draft, index, toll, guide)

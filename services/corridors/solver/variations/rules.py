@@ -1,5 +1,7 @@
 """A goal, as the search sees it: needs, which of them bind, and the value of a plan."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
@@ -48,6 +50,7 @@ class Rules:
         # No route on any land has a lower price less reward. The search raises these.
         self.floor = -self.reward * self.limit
         self.ideal: dict[int, Route] = {}  # the best route on all usable land, where known
+        self.too_late: Callable[[], bool] = lambda: False
 
         self.given = land.protected | land.locked_in  # every feasible plan holds these
         for index in np.flatnonzero(self.binding):

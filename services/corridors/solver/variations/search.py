@@ -1,12 +1,15 @@
 """Improve plan and bound together: relax, round, dive, search nearby, and branch if small."""
 
 import math
+import time
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from corridors.model import Control, Floats
 from corridors.solver.first_order import Iterate
-from corridors.solver.variations.draft import Draft
+from corridors.solver.variations.draft import Draft, TooLate
 from corridors.solver.variations.finishing import TRACE, finished, focus, repaired, trimmed
 from corridors.solver.variations.frame import frame_of, with_tighter_cuts
 from corridors.solver.variations.nearby import Nearby
@@ -18,6 +21,7 @@ from corridors.solver.variations.statement import Statement, state
 SMALL = 4_000  # columns: branch at once
 BRANCHABLE = 150_000  # columns: past this, HiGHS does not get beyond the root
 _CUT_ROUNDS = 6
+_GRACE = 0.3  # seconds past the deadline, to close a draft that is nearly done
 
 
 class Search:
@@ -32,28 +36,37 @@ class Search:
         """The record holds a feasible plan already."""
         if record.done():
             return
-        root, control = self._stated(record), record.control
-        if record.done():
-            return
-        exact = not root.frame.cuts
-        if not exact or len(root.model.cost) > SMALL:
-            guide = self._relaxed(record)
-            self._dive(record, guide)
-            will_branch = exact and len(root.model.cost) <= BRANCHABLE
-            terms = share_of(control, 0.5) if will_branch else control
-            Nearby(record, guide).run(
-                terms, tireless=not will_branch and control.deadline < math.inf
-            )
-        if exact and not record.done():
-            branch_on_all(root, record)
+        control = record.control
+        self.rules.too_late = lambda: (
+            control.interrupted() or time.monotonic() > control.deadline + _GRACE
+        )
+        with suppress(TooLate):
+            self._approach(record)
+        self.rules.too_late = lambda: False
+        if self._root and not self._root.frame.cuts and not record.done():
+            branch_on_all(self._root, record)
         if not record.done():
             record.notes.append("The search ended early: this model is too large to solve exactly.")
+
+    def _approach(self, record: Record) -> None:
+        root, control = self._stated(record), record.control
+        exact, columns = not root.frame.cuts, len(root.model.cost)
+        if record.done() or (exact and columns <= SMALL):
+            return
+        guide = self._relaxed(record)
+        self._dive(record, guide)
+        will_branch = exact and columns <= BRANCHABLE
+        terms = share_of(control, 0.5) if will_branch else control
+        Nearby(record, guide).run(terms, tireless=not will_branch and control.deadline < math.inf)
 
     def _stated(self, record: Record) -> Statement:
         if self._root is None:
             assert record.best is not None
             given = record.best.becoming(self.rules.given)
-            self._root = state(frame_of(given, self.rules.land.for_sale, record.control))
+            frame = frame_of(given, self.rules.land.for_sale, record.control)
+            if record.control.expired():
+                raise TooLate  # and a frame that was cut short is not kept
+            self._root = state(frame)
         elif self._root.budget_row is not None:
             self._root = self._root.with_budget(self.rules.budget)
         return self._root
@@ -73,13 +86,21 @@ class Search:
             if left == 1 or terms.expired() or record.done():
                 break
             tighter = with_tighter_cuts(root.frame, guide, root.amounts(point.x), terms)
-            if len(tighter.cuts) > len(root.frame.cuts) and not terms.expired():
-                self._root, self._point = state(tighter), None
+            added = np.zeros(len(tighter.cuts) - len(root.frame.cuts))
+            if len(added) and not terms.expired():
+                duals = np.insert(point.duals, root.cut_rows.stop, added)
+                self._root, self._point = state(tighter), replace(point, duals=duals)
+        # The model cannot see what would shorten the routes of a need that is held by cuts.
+        for index in self.rules.ideal.keys() & root.frame.coarse:
+            cells = self.rules.ideal[index].cells
+            guide[cells] = np.maximum(guide[cells], 2 * TRACE)
         return guide
 
     def _dive(self, record: Record, guide: Floats) -> None:
         """Hold the cells that the relaxation is sure of, drop those it ignores, and repeat."""
         rules, terms = self.rules, share_of(record.control, 0.5, most=240)
+        if record.done():
+            return
         sure, draft = rules.given, rounded(record, guide, record.control)
         while not record.done() and not terms.expired():
             unsure = np.flatnonzero((guide > TRACE) & ~sure)

@@ -10,7 +10,7 @@ from corridors.flow.route import route_of_chains
 from corridors.model import Control, Goal, InputError, Plan, Problem, Progress
 from corridors.model.combinations import check_goal
 from corridors.solver.variations.draft import Draft
-from corridors.solver.variations.finishing import finished, repaired
+from corridors.solver.variations.finishing import eager, finished, repaired
 from corridors.solver.variations.floors import ideal_draft, raise_floors
 from corridors.solver.variations.record import Record
 from corridors.solver.variations.rules import SLACK, Indices, Rules
@@ -18,6 +18,7 @@ from corridors.solver.variations.rules import SLACK, Indices, Rules
 if TYPE_CHECKING:
     from corridors.solver.variations.search import Search
 
+_MOVES_A_SECOND = 50_000  # of a flow, that are checked and written after the solve
 _MANY_NODES = 20_000  # from here, the plain solver is worth calling for a share of scenarios
 
 
@@ -41,6 +42,9 @@ class Budgets:
         rules.budget = np.inf if budget is None else budget
         record = Record(rules, control)
         _first_plan(record)
+        assert record.best is not None
+        moves = sum(len(route.flows.step) for route in record.best.routes.values() if route.flows)
+        record.control = replace(control, deadline=control.deadline - moves / _MOVES_A_SECOND)
         if replace(rules.goal, scenarios_met=None).is_plain:
             _share_of_scenarios(record)
         if not record.done():
@@ -84,6 +88,8 @@ def _first_plan(record: Record) -> None:
     record.offer(draft)
     if record.best is None and rules.goal.allows_shortfall:
         record.offer(draft.becoming(rules.given))
+    if rules.goal.allows_shortfall and not record.done():
+        record.offer(finished(eager(draft, control), control, guide))
     if record.best is None:
         problem = replace(rules.problem, goal=replace(rules.goal, budget=rules.budget))
         cheapest = _cheapest(

@@ -29,6 +29,7 @@ class Statement:
     amount: slice
     units: Floats  # what each need's amount is counted in
     budget_row: int | None
+    cut_rows: slice
 
     def guide(self, x: Floats) -> Floats:
         """The share of each cell of the grid that a point of the model holds."""
@@ -61,11 +62,12 @@ class _Builder:
         self.column = np.full(len(fixed.held), -1)
         self.column[frame.free] = np.arange(len(frame.free))
 
-        self.units = np.ones(len(rules.needs))
+        self.units = np.zeros(len(rules.needs))
         for cut in frame.cuts:
-            self.units[cut.need] = cut.weights.max(initial=0.0) or self.units[cut.need]
+            self.units[cut.need] = max(self.units[cut.need], cut.weights.max(initial=0.0))
         for index, lattice in frame.lattices.items():
             self.units[index] = lattice.unit(rules.limit[index])
+        self.units[self.units == 0] = 1.0
         open_ = np.zeros(len(rules.needs), bool)
         open_[[*frame.lattices, *frame.coarse]] = True
         most = np.where(open_ | rules.met(fixed.amount), rules.limit, fixed.amount) / self.units
@@ -87,7 +89,7 @@ class _Builder:
                 i for i in self.frame.lattices if (rules.needs[i].kind == "all-periods") == whole
             ]
             self._flows(np.array(needs, np.intp), whole)
-        self._cuts()
+        cuts = self._cuts()
         self._choices()
         cost = self._per_cell(rules.cost[self.frame.free]) @ self.buy
         objective = rules.cost_weight * (cost + fixed.cost) + rules.constant
@@ -102,7 +104,8 @@ class _Builder:
         model = compile_model(cp.Problem(cp.Minimize(objective), rows))
         budget_row = model.rows(spend).start if rules.budget < np.inf else None
         columns = model.columns(self.buy), model.columns(self.amount)
-        return Statement(self.frame, model, *columns, self.units, budget_row)
+        cut_rows = slice(0, 0) if cuts is None else model.rows(cuts)
+        return Statement(self.frame, model, *columns, self.units, budget_row, cut_rows)
 
     def _flows(self, needs: Indices, whole: bool) -> None:
         rules, lattices = self.rules, [self.frame.lattices[index] for index in needs]
@@ -138,15 +141,15 @@ class _Builder:
         if price.any():
             self.price += sparse.csr_array(price[None])[[0]] @ sent
 
-    def _cuts(self) -> None:
-        if cuts := self.frame.cuts:
-            needs = np.array([cut.need for cut in cuts])
-            rows = np.repeat(np.arange(len(cuts)), [len(cut.cells) for cut in cuts])
-            cells = np.concatenate([cut.cells for cut in cuts])
-            weights = np.concatenate([cut.weights / self.units[cut.need] for cut in cuts])
-            self.constraints.append(
-                self.amount[needs] <= self._held(rows, cells, weights, len(cuts))
-            )
+    def _cuts(self) -> cp.Constraint | None:
+        if not (cuts := self.frame.cuts):
+            return None
+        needs = np.array([cut.need for cut in cuts])
+        rows = np.repeat(np.arange(len(cuts)), [len(cut.cells) for cut in cuts])
+        cells = np.concatenate([cut.cells for cut in cuts])
+        weights = np.concatenate([cut.weights / self.units[cut.need] for cut in cuts])
+        self.constraints.append(self.amount[needs] <= self._held(rows, cells, weights, len(cuts)))
+        return self.constraints[-1]
 
     def _choices(self) -> None:
         rules, picked = self.rules, self.picked
