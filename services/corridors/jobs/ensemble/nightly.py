@@ -22,7 +22,7 @@ from corridors.results.changes import Changes, Snapshot
 from corridors.results.ensemble import write_ensemble
 from corridors.results.nights import night_addition
 from corridors.results.wording import listed, printable
-from corridors.runtime.store import Store, StoreUnavailable
+from corridors.runtime.store import Store
 
 _KEPT = "the last good result is still the latest"
 
@@ -51,7 +51,8 @@ def rerun(
     except Overtaken:
         raise
     except Exception as error:
-        with suppress(StoreUnavailable, OSError):
+        with suppress(CorridorsError, OSError):
+            history.last()  # refuses a history of a newer format, which must stay as it is
             failed = {"ended": time.time(), "error": str(error) or type(error).__name__}
             while not history.add(
                 tonight.model_copy(update=failed | {"number": history.next_number()})
