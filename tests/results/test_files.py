@@ -144,6 +144,12 @@ def test_awkward_names_stay_text_and_read_back(tmp_path):
     assert "\x1b" not in awkward_result(("\x1b[2J", "b")).describe()
 
 
+@pytest.mark.parametrize("name", ["now! or never", "plans.zip", "a#b?c=d", "é 100%"])
+def test_any_folder_name_will_do(tmp_path, name):
+    stored = open_result(valley_result().write(tmp_path / name))
+    assert stored.cells.tolist() == [1, 2, 7] and "plan.gpkg" in stored.files
+
+
 def test_an_empty_plan_with_no_crs_writes_every_file(tmp_path, folder):
     nowhere = np.zeros(15, bool)
     land = Land(Grid(3, 5), nowhere, nowhere, np.ones(15), nowhere)

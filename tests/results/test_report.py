@@ -151,6 +151,7 @@ def test_sections_and_layers_of_other_results(browser, tmp_path):
             f"{name}: 3, 5",
         ]
         assert f"{name}: 0.4" in (text := click(page, 1, 3)) and "Change: Lost" in text
+        assert "Unprotected" in text and "habitat" not in text
         assert sum(colour(page, 2, 4)) < sum(colour(page, 0, 1))
         page.click("th:has-text('cost')", click_count=2)
         assert first_column(page, "table")[0] == "row 49"

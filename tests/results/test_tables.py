@@ -38,6 +38,11 @@ def test_rows_and_columns_agree():
         Table({"a": [1], "b": []})
 
 
+def test_a_page_keeps_coordinates_and_scenario_names_exact():
+    html = Table({"x": [19.205], "gap": [0.0155], "rcp_85": [1], "new_cells": [1200]})._repr_html_()
+    assert all(f">{text}<" in html for text in ("19.205", "1.6%", "rcp_85", "new cells", "1,200"))
+
+
 def test_wording():
     assert [at_least(x) for x in (149.129, 997, 0.012399, -1.001)] == [
         "149.12",

@@ -17,9 +17,11 @@ from corridors.results.wording import number
 
 Codes = NDArray[np.uint8]
 
-BLANK, LAND, HABITAT, NOT_FOR_SALE, TRANSFORMED, EXISTING, LOCKED, CHOSEN, ESSENTIAL = range(9)
+BLANK, LAND, NOT_HABITAT, HABITAT, NOT_FOR_SALE, TRANSFORMED, EXISTING = range(7)
+LOCKED, CHOSEN, ESSENTIAL = range(7, 10)
 KEY = (
     ("Outside the study", "#ffffff"),
+    ("Unprotected", "#ede6cf"),  # on a map that knows no species
     ("Not habitat", "#f8f6ef"),
     ("Unprotected habitat", "#ede6cf"),
     ("Habitat that cannot be bought", "#e4dcec"),
@@ -71,13 +73,15 @@ class Painting:
 
 def base_map(
     land: Land,
-    habitats: Iterable[Habitat] = (),
+    habitats: Iterable[Habitat] | None = None,
     new_cells: Cells | None = None,
     essential: Mask | None = None,
 ) -> Codes:
     codes = np.where(land.for_sale, LAND, BLANK).astype(np.uint8)
-    suitable = ever_suitable(habitats, land.grid)
-    codes[suitable] = np.where(land.for_sale[suitable], HABITAT, NOT_FOR_SALE)
+    if habitats is not None:
+        suitable = ever_suitable(habitats, land.grid)
+        codes[land.for_sale] = NOT_HABITAT
+        codes[suitable] = np.where(land.for_sale[suitable], HABITAT, NOT_FOR_SALE)
     codes[land.transformed] = TRANSFORMED
     codes[land.protected] = EXISTING
     if new_cells is not None:

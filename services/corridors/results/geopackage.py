@@ -1,6 +1,8 @@
 """plan.gpkg: the new cells as squares and the chains as lines."""
 
+import shutil
 import struct
+import tempfile
 import warnings
 from pathlib import Path
 from typing import Any
@@ -25,12 +27,14 @@ def write_geopackage(path: Path, grid: Grid, plan: Plan, cells: Table, chains: T
     squares = _wkb(struct.pack("<BIII", 1, 3, 1, 5), grid, row + corners[0], column + corners[1])
     lines = joined((_lines(grid, p.chains) for p in plan.proofs if len(p.chains)), object)
     layers = (("plan", "Polygon", squares, cells), ("chains", "LineString", lines, chains))
-    with warnings.catch_warnings():
+    # Built elsewhere: pyogrio misreads a path with "!" in it, and network disks upset SQLite.
+    with warnings.catch_warnings(), tempfile.TemporaryDirectory() as scratch:
+        built = Path(scratch, path.name)
         warnings.filterwarnings("ignore", "'crs' was not provided")
         for name, geometry_type, shapes, table in layers:
             try:
                 raw.write(
-                    str(path.absolute()),
+                    str(built),
                     shapes,
                     list(table.columns.values()),
                     list(table.columns),
@@ -42,6 +46,7 @@ def write_geopackage(path: Path, grid: Grid, plan: Plan, cells: Table, chains: T
                 )
             except (errors.DataSourceError, errors.DataLayerError) as error:
                 raise OSError(f"{path.name}: {error}") from error
+        shutil.copyfile(built, path)
 
 
 def _lines(grid: Grid, chains: NDArray[np.int32]) -> NDArray[Any]:

@@ -1,7 +1,8 @@
 """Blocks as HTML. Every text passes through `escape` here."""
 
 import base64
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Callable, Iterable, Sequence
 from html import escape
 from itertools import groupby
 from typing import Any
@@ -12,9 +13,14 @@ import numpy as np
 from corridors.results.blocks import Block, Chart, Links, Section
 from corridors.results.report.chart import chart_html
 from corridors.results.tables import Table
-from corridors.results.wording import number
+from corridors.results.wording import number, percent
 
 MAX_ROWS = 5000  # of a table in a report
+
+_WORDINGS: dict[str, Callable[[float], str]] = {
+    "gap": percent,
+    **dict.fromkeys(("x", "y", "to_x", "to_y"), "{:.9g}".format),
+}
 
 
 def words_html(words: Iterable[str]) -> str:
@@ -46,8 +52,13 @@ def table_html(table: Table, limit: int = MAX_ROWS) -> str:
         values = column.tolist()
         numeric = not any(isinstance(value, str) and value for value in values)
         kind = ' class="n"' if numeric else ""
-        head.append(f'<th scope="col"{kind}>{escape(name.replace("_", " "))}</th>')
-        cells = {value: _cell_html(value, kind) for value in set(values)}
+        ours = re.fullmatch("[a-z_]+", name)  # other headings may be scenarios' names
+        head.append(
+            f'<th scope="col"{kind}>{escape(name.replace("_", " ") if ours else name)}</th>'
+        )
+        cells = {
+            value: _cell_html(value, kind, _WORDINGS.get(name, number)) for value in set(values)
+        }
         columns.append(map(cells.__getitem__, values))
     body = "\n".join(f"<tr>{''.join(row)}</tr>" for row in zip(*columns, strict=True))
     html = (
@@ -84,13 +95,13 @@ def _block_html(block: Block) -> str:
     return words_html([block])
 
 
-def _cell_html(value: Any, kind: str) -> str:
+def _cell_html(value: Any, kind: str, worded: Callable[[float], str]) -> str:
     if value is None or value != value:
         return "<td></td>"
     if isinstance(value, bool | np.bool_):
         return f'<td{kind} data-value="{int(value)}">{"yes" if value else "no"}</td>'
     if isinstance(value, int | float | np.number):
-        text = number(float(value))
+        text = worded(float(value))
         exact = "" if text == str(value) else f' data-value="{float(value)}"'
         return f"<td{kind}{exact}>{text}</td>"
     return f"<td>{escape(str(value))}</td>"

@@ -45,7 +45,7 @@ def map_data(grid: Grid, base: Codes, layers: Sequence[Layer], first_layer: bool
         "transform": [float(term) for term in grid.transform[:6]],
         "aspect": aspect,
         "cellKm": cell_km,
-        "habitatCodes": [basemap.HABITAT, basemap.LAND],
+        "habitatCodes": [basemap.HABITAT, basemap.NOT_HABITAT],
         "essentialCode": basemap.ESSENTIAL,
         "chosenCode": basemap.CHOSEN,
         "base": _painting(Painting.of_base(base)),
