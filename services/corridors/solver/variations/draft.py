@@ -39,9 +39,7 @@ class Draft:
             np.zeros(size, np.int32), 0.0, 0,
         )  # fmt: skip
         held = cells_of(rules.given | (cells & rules.land.for_sale))
-        draft = nothing._changed(held, no_cells(), rules.live)
-        assert draft is not None
-        return draft
+        return nothing.rerouted(rules.live, held)
 
     @cached_property
     def value(self) -> float:
@@ -88,9 +86,23 @@ class Draft:
 
     def plus(self, cells: Cells) -> "Draft":
         cells = cells[~self.held[cells]]
-        draft = self._changed(cells, no_cells(), self._gaining(cells))
+        return self.rerouted(self._gaining(cells), cells)
+
+    def rerouted(
+        self,
+        needs: Iterable[int],
+        added: Cells | None = None,
+        known: Mapping[int, Route] | None = None,
+    ) -> "Draft":
+        """Routes only these needs afresh. The others' routes stay true, but may not be the best."""
+        added = no_cells() if added is None else added[~self.held[added]]
+        draft = self._changed(added, no_cells(), needs, known)
         assert draft is not None
         return draft
+
+    def caught_up(self, earlier: "Draft") -> "Draft":
+        """With the best routes through the cells that were added since an earlier draft."""
+        return self.rerouted(self._gaining(cells_of(self.held & ~earlier.held)))
 
     def less(self, cells: Cells) -> "Draft | None":
         """The draft without these held cells, or None if that breaks a requirement or the cap."""

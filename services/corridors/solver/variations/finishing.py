@@ -7,12 +7,12 @@ import heapq
 
 import numpy as np
 
-from corridors.flow.route import Route, route_of_chains
 from corridors.flow.routing import least_toll
 from corridors.model import Cells, Control, Floats, Mask
 from corridors.model.ranks import reaches
 from corridors.solver.variations.draft import PATIENCE, Draft
-from corridors.solver.variations.floors import ideal_route
+from corridors.solver.variations.floors import WIDE, cheap_refuges, ideal_route
+from corridors.solver.variations.record import share_of
 from corridors.solver.variations.rules import SLACK, Rules, cells_of
 
 TRACE = 0.01  # a smaller share of a cell is none
@@ -27,14 +27,32 @@ def finished(draft: Draft, control: Control, guide: Floats | None = None) -> Dra
     return draft
 
 
-def eager(draft: Draft, control: Control) -> Draft:
+def eager(start: Draft, control: Control) -> Draft:
     """Meet even the requirements that may fall short, for `trimmed` to choose among."""
-    rules, guide = draft.rules, np.zeros(len(draft.held))
+    draft, rules, guide = start, start.rules, np.zeros(len(start.held))
     toll = _tolls(rules, guide)
-    for index in sorted(rules.live.tolist(), key=lambda index: rules.needs[index].core.size):
-        if np.isfinite(rules.needs[index].limit) and not control.expired():
+    for index in _narrowest_first(rules, np.isfinite([need.limit for need in rules.needs])):
+        if not control.expired():
             draft = _meeting(draft, index, toll, guide)
-    return draft
+    return draft.caught_up(start)
+
+
+def repaired(start: Draft, guide: Floats) -> Draft:
+    draft, rules, toll = start, start.rules, _tolls(start.rules, guide)
+    for index in _narrowest_first(rules, rules.binding):
+        draft = _meeting(draft, index, toll, guide)
+    for choice in np.flatnonzero(rules.lacking(draft.amount)):
+        members = rules.choices[choice][rules.choices[choice] >= 0]
+        draft = draft.rerouted(members[~rules.met(draft.amount)[members]])
+        for index in members[np.argsort(-draft.amount[members], kind="stable")].tolist():
+            if rules.lacking(draft.amount)[choice]:
+                draft = _meeting(draft, index, toll, guide)
+    return _within_cap(draft.caught_up(start), guide)
+
+
+def _narrowest_first(rules: Rules, which: Mask) -> list[int]:
+    """Narrow ranges have the least choice, and wide ones can then use the same cells."""
+    return sorted(rules.live[which[rules.live]].tolist(), key=lambda i: rules.needs[i].core.size)
 
 
 def _tolls(rules: Rules, guide: Floats) -> Floats:
@@ -42,38 +60,22 @@ def _tolls(rules: Rules, guide: Floats) -> Floats:
     return (rules.cost + 1e-3 * (rules.cost.mean() or 1.0)) * (1.01 - guide.clip(0, 1))
 
 
-def repaired(draft: Draft, guide: Floats) -> Draft:
-    rules, toll = draft.rules, _tolls(draft.rules, guide)
-    binding = np.flatnonzero(rules.binding & ~rules.met(draft.amount))
-    for index in sorted(binding.tolist(), key=lambda index: rules.needs[index].core.size):
-        draft = _meeting(draft, index, toll, guide)
-    for choice in np.flatnonzero(rules.lacking(draft.amount)):
-        members = rules.choices[choice][rules.choices[choice] >= 0]
-        for index in members[np.argsort(-draft.amount[members], kind="stable")].tolist():
-            if rules.lacking(draft.amount)[choice]:
-                draft = _meeting(draft, index, toll, guide)
-    return _within_cap(draft, guide)
-
-
 def _meeting(draft: Draft, index: int, toll: Floats, guide: Floats) -> Draft:
+    """Buys for one need, and leaves the other needs' routes as they were."""
     rules, need = draft.rules, draft.rules.needs[index]
+    if not reaches(draft.amount[index], need.limit):
+        draft = draft.rerouted([index])
     if reaches(draft.amount[index], need.limit):
         return draft
     toll, likely = np.where(draft.held, 0.0, toll), draft.held | (guide > TRACE)
     scopes = [likely] if (likely & ~draft.held)[need.cells].any() else []
+    if need.core.size > WIDE:
+        scopes.append(likely | cheap_refuges(rules, index, toll))
     for scope in (*scopes, rules.land.usable):
         route = least_toll(need, scope & rules.land.usable, toll, PATIENCE)
         if reaches(route.amount, need.limit):
-            return _with_route(draft, index, route)
-    if need.witness is not None:
-        return _with_route(draft, index, route_of_chains(need, need.witness))
-    return draft.plus(need.cells)
-
-
-def _with_route(draft: Draft, index: int, route: Route) -> Draft:
-    held = draft.held.copy()
-    held[route.cells] = True
-    return draft.becoming(held, {index: route})
+            return draft.rerouted([index], route.cells, {index: route})
+    return draft.rerouted([index], need.cells if need.witness is None else np.unique(need.witness))
 
 
 def _within_cap(draft: Draft, guide: Floats) -> Draft:
@@ -82,10 +84,12 @@ def _within_cap(draft: Draft, guide: Floats) -> Draft:
     for share in (0.3, 0.1, TRACE):
         if not draft.within_cap:
             draft = draft.becoming(draft.held | (guide > share))
+    start = draft
     for index in np.argsort(rules.floor - draft.price, kind="stable").tolist():
         if not draft.within_cap and draft.price[index] > rules.floor[index]:
-            draft = _with_route(draft, index, ideal_route(rules, index))
-    return draft
+            route = ideal_route(rules, index)
+            draft = draft.rerouted([index], route.cells, {index: route})
+    return draft.caught_up(start)
 
 
 def trimmed(draft: Draft, control: Control, guide: Floats, keep: Mask | None = None) -> Draft:
@@ -97,16 +101,18 @@ def trimmed(draft: Draft, control: Control, guide: Floats, keep: Mask | None = N
     cells = draft.spare if keep is None else draft.spare[~keep[draft.spare]]
     order = cells[np.lexsort((draft.uses[cells], -rules.cost[cells], guide[cells].round(2)))]
     queue: list[tuple[float, int]] = []
+    survey = control if draft.within_budget else share_of(control, 0.6)
     for cell in order.tolist():
-        if control.expired():
+        if survey.expired():
             break
         if trial := draft.less(np.array([cell])):
             if harm := _harm(draft, trial):
-                queue.append((harm / max(rules.cost[cell], 1e-12), cell))
+                freed = rules.cost[(draft.uses > 0) & (trial.uses == 0)].sum()
+                queue.append((harm / max(freed, rules.cost[cell], 1e-12), cell))
             else:
                 draft = trial
     if rules.cap < np.inf or not draft.within_budget:
-        draft = _least_harm_first(draft, control, [cell for _, cell in queue], keep)
+        draft = _least_harm_first(draft, control, queue, keep)
     return _without_idle(draft, keep)
 
 
@@ -119,9 +125,10 @@ def _harm(draft: Draft, trial: Draft) -> float:
     return longer if longer > SLACK * draft.price.sum() else 0.0
 
 
-def _least_harm_first(draft: Draft, control: Control, cells: list[int], keep: Mask | None) -> Draft:
+def _least_harm_first(
+    draft: Draft, control: Control, queue: list[tuple[float, int]], keep: Mask | None
+) -> Draft:
     """Harm mostly grows as cells go, so a cell is priced again only when it heads the queue."""
-    queue = [(-np.inf, cell) for cell in cells]
     heapq.heapify(queue)
     while queue and not control.expired() and (draft.rules.cap < np.inf or not draft.within_budget):
         _, cell = heapq.heappop(queue)

@@ -8,8 +8,8 @@ from corridors.model import Cells, Control, Floats
 from corridors.solver.variations.draft import Draft
 from corridors.solver.variations.finishing import TRACE, focus, grown, trimmed
 from corridors.solver.variations.frame import frame_of
-from corridors.solver.variations.record import Record
-from corridors.solver.variations.solving import branch, share_of
+from corridors.solver.variations.record import Record, share_of
+from corridors.solver.variations.solving import branch
 from corridors.solver.variations.statement import state
 
 _WINDOW_ARCS = 40_000
@@ -26,6 +26,8 @@ class Nearby:
         self.size = 80  # of a window, in cells
 
     def run(self, control: Control, tireless: bool) -> None:
+        if not (self.rules.land.for_sale & ~self.rules.given).any():
+            return
         moves, failures = (self._window, self._exchange), 0
         gained, spent = np.ones(2), np.ones(2)
         while not (control.expired() or self.record.done()) and (tireless or failures < _FAILURES):

@@ -1,6 +1,8 @@
 """The best plan so far, and the best bound."""
 
 import math
+import time
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,6 +14,11 @@ from corridors.solver.variations.draft import Draft
 from corridors.solver.variations.rules import Rules
 
 _PROOF = 5e-7  # a bound this near, relatively, meets the value: HiGHS's tolerances allow no nearer
+
+
+def share_of(control: Control, share: float, most: float = 600.0) -> Control:
+    """The same terms for a share of the time that is left, and at most `most` seconds."""
+    return replace(control, deadline=time.monotonic() + min(share * control.remaining(), most))
 
 
 class Record:
@@ -34,7 +41,7 @@ class Record:
         if not math.isfinite(bound):
             return
         if self._whole:
-            bound = math.ceil(bound - 1e-6 - 1e-9 * abs(bound))
+            bound = math.ceil(bound - 1e-4 - 1e-9 * abs(bound))
         if bound > self.bound:
             self.bound = float(bound)
             self._report()

@@ -13,9 +13,9 @@ from corridors.solver.variations.draft import Draft, TooLate
 from corridors.solver.variations.finishing import TRACE, finished, focus, repaired, trimmed
 from corridors.solver.variations.frame import frame_of, with_tighter_cuts
 from corridors.solver.variations.nearby import Nearby
-from corridors.solver.variations.record import Record
-from corridors.solver.variations.rules import Rules
-from corridors.solver.variations.solving import branch, branch_on_all, relax, share_of
+from corridors.solver.variations.record import Record, share_of
+from corridors.solver.variations.rules import Rules, cells_of
+from corridors.solver.variations.solving import branch, branch_on_all, relax
 from corridors.solver.variations.statement import Statement, state
 
 SMALL = 4_000  # columns: branch at once
@@ -75,15 +75,13 @@ class Search:
         """Solve the whole relaxation, for its bound and its guide."""
         assert self._root is not None
         terms = share_of(record.control, 0.5, most=240)
-        rounds = _CUT_ROUNDS if self._root.frame.cuts and self._point is None else 1
-        for left in range(rounds, 0, -1):
-            root = self._root
-            until = share_of(terms, 1 / min(left, 3))
-            self._point = point = relax(
-                root.model, until, 1e-4 if left == 1 else 1e-3, self._point, record
-            )
+        began = time.monotonic()
+        for left in range(_CUT_ROUNDS if self._root.frame.cuts else 1, 0, -1):
+            root, error = self._root, 1e-4 if left == 1 else 1e-3
+            self._point = point = relax(root.model, terms, error, self._point, record)
             guide = root.guide(point.x)
-            if left == 1 or terms.expired() or record.done():
+            # New cuts unsettle the point, which must have time to settle again.
+            if left == 1 or record.done() or terms.remaining() < time.monotonic() - began:
                 break
             tighter = with_tighter_cuts(root.frame, guide, root.amounts(point.x), terms)
             added = np.zeros(len(tighter.cuts) - len(root.frame.cuts))
@@ -129,7 +127,12 @@ def rounded(record: Record, guide: Floats, control: Control) -> Draft:
     assert record.best is not None
     rules, best = record.rules, record.best
     focus(rules, best.held | (guide > TRACE))
-    draft = finished(best.becoming(guide > 0.3), control, guide)
+    likely = cells_of((guide > 0.3) & ~rules.given)
+    likely = likely[np.argsort(-guide[likely], kind="stable")]
+    held = rules.given.copy()
+    spent = rules.cost[held].sum() + np.cumsum(rules.cost[likely]) - rules.cost[likely]
+    held[likely[spent <= 1.05 * rules.budget]] = True  # more would only take long to trim
+    draft = finished(best.becoming(held), control, guide)
     if not draft.within_budget and not control.expired():
         # Trimming got stuck. Keep the cells of a plan that is within the budget, and trim the rest.
         both = repaired(draft.becoming(draft.held | best.held), guide)

@@ -1,6 +1,5 @@
 """The two ways to solve a stated model: its relaxation, and branching."""
 
-import time
 from dataclasses import replace
 
 from corridors.model import Control, Floats
@@ -13,11 +12,6 @@ from corridors.solver.variations.record import Record
 from corridors.solver.variations.statement import Statement
 
 _MOST_ITERATIONS = 50_000
-
-
-def share_of(control: Control, share: float, most: float = 600.0) -> Control:
-    """The same terms for a share of the time that is left, and at most `most` seconds."""
-    return replace(control, deadline=time.monotonic() + min(share * control.remaining(), most))
 
 
 def relax(

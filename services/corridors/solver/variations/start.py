@@ -12,7 +12,7 @@ from corridors.model.combinations import check_goal
 from corridors.solver.variations.draft import Draft
 from corridors.solver.variations.finishing import eager, finished, repaired
 from corridors.solver.variations.floors import ideal_draft, raise_floors
-from corridors.solver.variations.record import Record
+from corridors.solver.variations.record import Record, share_of
 from corridors.solver.variations.rules import SLACK, Indices, Rules
 
 if TYPE_CHECKING:
@@ -82,14 +82,17 @@ def _first_plan(record: Record) -> None:
     if not draft.within_cap:
         proven = all(route.least for route in rules.ideal.values())
         raise _over_cap(rules, float(draft.price.sum()), proven)
-    draft = finished(draft, control, guide)
+    draft = finished(
+        draft, share_of(control, 0.15) if record.best and not record.done() else control, guide
+    )
     if record.best and draft.feasible and not record.best.better_than(draft):
         record.best = None  # among equals, the one with no idle cell
     record.offer(draft)
     if record.best is None and rules.goal.allows_shortfall:
         record.offer(draft.becoming(rules.given))
     if rules.goal.allows_shortfall and not record.done():
-        record.offer(finished(eager(draft, control), control, guide))
+        terms = share_of(control, 0.4)
+        record.offer(finished(eager(draft, terms), terms, guide))
     if record.best is None:
         problem = replace(rules.problem, goal=replace(rules.goal, budget=rules.budget))
         cheapest = _cheapest(
@@ -131,8 +134,6 @@ def _cheapest(problem: Problem, control: Control, enough: float) -> Plan:
 
 def _share_of_scenarios(record: Record) -> None:
     """With the choice of scenarios made, the problem is plain. Without the choice it is a bound."""
-    from corridors.solver.variations.solving import share_of
-
     rules = record.rules
     if len(rules.chosen) and sum(rules.needs[i].core.size for i in rules.live) < _MANY_NODES:
         return
