@@ -1,0 +1,8 @@
+import pytest
+
+from tests.support.image import built
+
+
+@pytest.fixture(scope="session")
+def image():
+    return built()
