@@ -56,7 +56,9 @@ def single(tmp_path_factory):
     folder = tmp_path_factory.mktemp("single")
     limits = ["--max-upload-size", "4MiB", "--max-raster-cells", 40_000, "--max-queued-runs", 8]
     limits += ["--max-graph-nodes", 100_000, "--max-graph-arcs", 1_000_000]
-    service = Service(["--store", folder / "store", *limits], folder / "serve.log", {})
+    service = Service(
+        ["--store", folder / "store", "--max-runs", 1, *limits], folder / "serve.log", {}
+    )
     try:
         service.wait_until_ready()
         yield Running(service.address, open_store(folder / "store"), [service])

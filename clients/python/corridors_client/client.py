@@ -2,8 +2,9 @@
 
 import copy
 import os
+import re
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from datetime import timedelta
 from pathlib import Path
 from typing import Any, Self
@@ -14,7 +15,7 @@ from corridors_client import transfers
 from corridors_client.connection import Connection, Endpoint
 from corridors_client.run import Run, metadata_of
 from corridors_client.study_files import study_files
-from corridors_client.v1 import results_pb2, solver_pb2
+from corridors_client.v1 import histories_pb2, results_pb2, solver_pb2
 from corridors_client.v1.operation_pb2 import OperationMetadata
 from corridors_client.v1.results_pb2 import Result
 from corridors_client.v1.study_pb2 import File, Study
@@ -119,15 +120,31 @@ class Client:
         for page in self._pages(method, results_pb2.ListResultsRequest(filter=filter)):
             yield from page.results
 
-    def download(self, name: str, folder: Place) -> Result:
-        """Write a result's files to a new or empty folder."""
+    def download(self, name: str, folder: Place, only: Collection[str] | None = None) -> Result:
+        """Write a result's files, or only those at these paths, to a new or empty folder."""
         result = self.result(name)
-        transfers.download(self._connection, result, Path(folder))
+        files = [file for file in result.files if only is None or file.path in only]
+        transfers.download(self._connection, Result(name=result.name, files=files), Path(folder))
         return result
 
     def delete_result(self, name: str) -> None:
         request = results_pb2.DeleteResultRequest(name=_named("results", name))
         self._connection.call(self._connection.results.DeleteResult, request)
+
+    def histories(self) -> Iterator[histories_pb2.History]:
+        method = self._connection.histories.ListHistories
+        for page in self._pages(method, histories_pb2.ListHistoriesRequest()):
+            yield from page.histories
+
+    def nights(self, history: str) -> Iterator[histories_pb2.Night]:
+        """Newest first."""
+        request = histories_pb2.ListNightsRequest(parent=_named("histories", history))
+        for page in self._pages(self._connection.histories.ListNights, request):
+            yield from page.nights
+
+    def delete_history(self, history: str) -> None:
+        request = histories_pb2.DeleteHistoryRequest(name=_named("histories", history))
+        self._connection.call(self._connection.histories.DeleteHistory, request)
 
     def _pages(self, method: Any, request: Any) -> Iterator[Any]:
         while True:
@@ -138,4 +155,4 @@ class Client:
 
 
 def _named(collection: str, name: str) -> str:
-    return f"{collection}/{name.removeprefix('operations/').removeprefix('results/')}"
+    return f"{collection}/{re.sub('^(operations|results|histories)/', '', name)}"

@@ -12,6 +12,7 @@ from google.longrunning.operations_pb2_grpc import OperationsStub
 
 from corridors_client.errors import Unavailable, from_call
 from corridors_client.v1.graph_builder_pb2_grpc import GraphBuilderStub
+from corridors_client.v1.histories_pb2_grpc import HistoriesStub
 from corridors_client.v1.results_pb2_grpc import ResultsStub
 from corridors_client.v1.solver_pb2_grpc import SolverStub
 
@@ -56,6 +57,7 @@ class Connection:
         self.solver: Any = SolverStub(self.channel)
         self.graph_builder: Any = GraphBuilderStub(self.channel)
         self.results: Any = ResultsStub(self.channel)
+        self.histories: Any = HistoriesStub(self.channel)
         self.operations: Any = OperationsStub(self.channel)
 
     def call(self, method: Any, request: Any) -> Any:

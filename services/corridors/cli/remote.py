@@ -2,6 +2,7 @@
 
 import signal
 import sys
+import tempfile
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -16,6 +17,7 @@ from corridors.runtime.addresses import split_address
 from corridors.runtime.refusals import as_local_error
 from corridors_client import Client, NotFound, Run, ServiceError
 from corridors_client.v1 import operation_pb2, solver_pb2
+from corridors_client.v1.results_pb2 import CompareResultsRequest
 from corridors_client.v1.study_pb2 import Study
 
 if TYPE_CHECKING:
@@ -26,13 +28,16 @@ _REQUESTS: dict[str, Any] = {
     "assess": solver_pb2.AssessRequest,
     "solve": solver_pb2.SolveRequest,
     "tradeoff": solver_pb2.SolveTradeoffRequest,
+    "ensemble": solver_pb2.SolveEnsembleRequest,
+    "rerun": solver_pb2.RerunRequest,
 }
 
 
 @dataclass(frozen=True)
 class Remote:
     name: str  # of the stored result
-    folder: Path
+    folder: Path  # gone already, where no `out` was given
+    summary: dict[str, Any]  # its summary.json
 
 
 @contextmanager
@@ -52,18 +57,22 @@ def run(
     server: str,
     job: str,
     study: Path,
-    out: Path,
+    out: Path | None,
     *,
     limits: "Limits | None" = None,
     report: Report | None = None,
     **options: Any,
 ) -> Remote:
-    """`options` are the request's own fields."""
+    """`options` are the job's own. With no `out`, only the summary is downloaded."""
+    if job in ("ensemble", "rerun"):
+        history = {"history": f"histories/{options.pop('history')}"} if job == "rerun" else {}
+        options["robust_time_limit"] = _duration(options.get("robust_time_limit"))
+        options = {"options": options, **history}
     if limits:
         options["limits"] = _limits(limits)
     with connected(server) as client:
         uploaded, paths = _upload(client, study, report)
-        request = _REQUESTS[job](label=_label(study), study=uploaded, **options)
+        request = _request(_REQUESTS[job], label=_label(study), study=uploaded, **options)
         return fetch(client, follow(client.submit(request), report).name, out, paths)
 
 
@@ -80,6 +89,34 @@ def verify(server: str, study: Path, plan: Path) -> "Verification":
     columns = [field.name for field in solver_pb2.Coverage.DESCRIPTOR.fields]
     species = Table({name: [getattr(row, name) for row in found.species] for name in columns})
     return Verification(found.cost, found.new_cells, species, (*found.faults,), (*found.notes,))
+
+
+def connectivity(
+    server: str,
+    patches: Path,
+    out: Path,
+    *,
+    resistance: Path | None = None,
+    capacity: Path | None = None,
+    **options: Any,
+) -> Remote:
+    from corridors.inputs import files_of
+
+    files: dict[str, Path] = {}
+    for role, path in {"patches": patches, "resistance": resistance, "capacity": capacity}.items():
+        if path:  # each in a folder of its own, as two may have the same name
+            files |= {f"{role}/{name}": found for name, found in files_of(path).items()}
+            options[role] = f"{role}/{path.name}"
+    with connected(server) as client:
+        kind, uploaded = solver_pb2.MeasureConnectivityRequest, client.upload(files)
+        request = _request(kind, label=_label(patches), files=uploaded, **options)
+        return fetch(client, follow(client.submit(request)).name, out, tuple(files.values()))
+
+
+def compare(server: str, before: str, after: str, out: Path | None) -> Remote:
+    with connected(server) as client:
+        names = {"before": client.result(before).name, "after": client.result(after).name}
+        return fetch(client, follow(client.submit(CompareResultsRequest(**names))).name, out)
 
 
 def follow(run: Run, report: Report | None = None) -> Any:
@@ -112,14 +149,26 @@ def watch(run: Run, report: Report | None) -> Any:
     return run.wait()
 
 
-def fetch(client: Client, name: str, out: Path, inputs: tuple[Path, ...] = ()) -> Remote:
-    from corridors.results import receiving
+def fetch(client: Client, name: str, out: Path | None, inputs: tuple[Path, ...] = ()) -> Remote:
+    from corridors.results import open_result, receiving
     from corridors.results.folder import destination
 
+    if out is None:
+        with tempfile.TemporaryDirectory(prefix="corridors-") as folder:
+            name = client.download(name, folder, only=["summary.json"]).name
+            return Remote(name, Path(folder), open_result(folder).summary)
     if client.result(name).job == operation_pb2.JOB_ASSESS:
         out = destination(out, "assessment")
     with receiving(out, inputs) as draft:
-        return Remote(client.download(name, draft).name, out)
+        name = client.download(name, draft).name
+    return Remote(name, out, open_result(out).summary)
+
+
+def _request(kind: Any, **fields: Any) -> Any:
+    try:
+        return kind(**fields)
+    except ValueError as error:
+        raise InputError(f"an option cannot be sent: {error}", "correct it") from None
 
 
 def _upload(
@@ -139,6 +188,9 @@ def _label(path: Path) -> str:
 
 
 def _limits(limits: "Limits") -> solver_pb2.Limits:
-    message = solver_pb2.Limits(gap=limits.gap, method=f"METHOD_{limits.method.upper()}")
-    message.time_limit.FromTimedelta(timedelta(seconds=min(limits.time_limit, 1e9)))
-    return message
+    method, time_limit = f"METHOD_{limits.method.upper()}", _duration(limits.time_limit)
+    return solver_pb2.Limits(gap=limits.gap, method=method, time_limit=time_limit)
+
+
+def _duration(seconds: float | None) -> Any:
+    return None if seconds is None else timedelta(seconds=min(seconds, 1e9))

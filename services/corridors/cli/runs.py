@@ -122,5 +122,5 @@ def prune(
     typer.echo(
         f"{'Would delete' if dry_run else 'Deleted'} {gone.size_bytes / 1e6:,.1f} MB. "
         f"Runs: {gone.operations:,}. Results: {gone.results:,}. Uploads: {gone.uploads:,}. "
-        f"Cache entries: {gone.cache_entries:,}."
+        f"Cache entries: {gone.cache_entries:,}. Nights: {gone.nights:,}."
     )

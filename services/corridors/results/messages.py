@@ -3,37 +3,39 @@
 from collections.abc import Mapping
 from typing import Any
 
-from google.protobuf.message import Message
+from google.protobuf.descriptor import Descriptor
 
 from corridors.results.folder import Summary
 from corridors_client.v1.results_pb2 import Result
 
 
 def result_message(summary: Summary) -> Result:
-    result = Result(words=summary.get("words"), notes=summary.get("notes"))
     kind = summary["kind"]
-    if kind == "plan":
-        _fill(result.plan, summary)
-    if kind in ("plan", "assessment"):
-        _fill(result.study, summary)
-    if kind == "tradeoff":
-        for point in summary["points"]:
-            _fill(result.tradeoff.add(), point)
-    if kind == "connectivity":
-        _fill(result.connectivity, summary)
-    return result
+    many = kind in ("ensemble", "rerun")
+    plans = [plan | {"plan": plan} for plan in summary["plans"]] if many else None
+    parts = {
+        "words": summary.get("words"),
+        "notes": summary.get("notes"),
+        "plan": summary if kind == "plan" or (many and "cost" in summary) else None,
+        "study": summary if kind in ("plan", "assessment") else None,
+        "tradeoff": summary["points"] if kind == "tradeoff" else None,
+        "connectivity": summary if kind == "connectivity" else None,
+        "ensemble": summary | {"plans": plans} if many else None,
+        "rerun": summary if kind == "rerun" else None,
+        "changes": summary.get("changes"),
+    }
+    return Result(**fields_of(Result.DESCRIPTOR, parts))
 
 
-def _fill(message: Message, figures: Mapping[str, Any]) -> None:
-    message.SetInParent()
-    for field in message.DESCRIPTOR.fields:
+def fields_of(message: Descriptor, figures: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of the figures that the message has a field for, as its constructor takes them."""
+    fields = {}
+    for field in message.fields:
         value = figures.get(field.name)
-        if value is None:
-            continue
-        if field.enum_type:
-            prefix = field.enum_type.values[0].name.removesuffix("UNSPECIFIED")
-            value = field.enum_type.values_by_name[prefix + value.upper()].number
-        if field.is_repeated:
-            getattr(message, field.name).extend(value)
-        else:
-            setattr(message, field.name, value)
+        if value is not None and field.enum_type:
+            value = field.enum_type.values[0].name.removesuffix("UNSPECIFIED") + value.upper()
+        elif value is not None and (inner := field.message_type):
+            repeated = field.is_repeated
+            value = [fields_of(inner, v) for v in value] if repeated else fields_of(inner, value)
+        fields[field.name] = value
+    return fields

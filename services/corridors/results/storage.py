@@ -6,7 +6,7 @@ results/ID          the manifest, written last: a result exists whole or not at 
 """
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -93,10 +93,11 @@ class Shelf:
         except KeyError:
             raise Refusal("NOT_FOUND", f"results/{id} has no file {path[:200]!r}") from None
 
-    def fetch(self, id: str, folder: Path) -> None:
+    def fetch(self, id: str, folder: Path, paths: Collection[str]) -> None:
         try:
             for file in self.get(id).files:
-                self.store.download(f"files/{id}/{file.sha256}", folder / file.path)
+                if file.path in paths:
+                    self.store.download(f"files/{id}/{file.sha256}", folder / file.path)
         except KeyError:
             raise Refusal("NOT_FOUND", f"results/{id} has just been deleted") from None
 

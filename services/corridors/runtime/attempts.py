@@ -25,6 +25,7 @@ log = logging.getLogger(__name__)
 Answer = TypeVar("Answer")
 BEAT_SECONDS = 0.5
 CANCEL_SECONDS = 300  # for a cancelled task to write its best plan, before it is killed
+KEEP_PLANS = (api.JOB_SOLVE, api.JOB_TRADEOFF, api.JOB_ENSEMBLE, api.JOB_RERUN)
 
 
 @dataclass(frozen=True)
@@ -116,12 +117,21 @@ def run_on_ray(
     """In the service: waits for the task, and kills it once the claim is over."""
     reference = submit(_report_on, Attempt(operations, claim.id, claim.attempt), work, **resources)
     while not ray.wait([reference], timeout=BEAT_SECONDS)[0]:
-        overdue = claim.cancelled_at and time.monotonic() > claim.cancelled_at + CANCEL_SECONDS
-        if claim.over.is_set() or overdue:
+        if claim.over.is_set() or _nothing_to_wait_for(operations, claim):
             ray.cancel(reference, force=True)
             raise CANCELLED
     (answer, claim.progress), _ = collect(reference)
     return answer  # type: ignore[no-any-return]
+
+
+def _nothing_to_wait_for(operations: Operations, claim: Claim) -> bool:
+    if claim.cancelled_at is None:
+        return False
+    if claim.job not in KEEP_PLANS or time.monotonic() > claim.cancelled_at + CANCEL_SECONDS:
+        return True
+    with suppress(StoreUnavailable):
+        return operations.scratch(claim.id).stat("progress") is None  # it has yet to start
+    return False
 
 
 def _report_on(attempt: Attempt, work: Callable[[Reporter], Any]) -> tuple[Any, api.Progress]:

@@ -11,7 +11,7 @@ import tempfile
 import threading
 from pathlib import Path
 
-from corridors.model import CorridorsError
+from corridors.model import CorridorsError, InputError
 from corridors.model.control import core_count
 from corridors.runtime import ray_node
 from corridors.runtime.addresses import is_loopback, split_address
@@ -36,6 +36,11 @@ class Cluster:
         if address is None:
             # Ray runs whatever it is sent, and other users of this machine can reach loopback.
             os.environ.update(RAY_AUTH_MODE="token", RAY_AUTH_TOKEN=secrets.token_hex(32))
+        elif not _has_ray_token():
+            raise InputError(
+                f"there is no token for the Ray cluster at {address}",
+                "set RAY_AUTH_TOKEN to the cluster's, or RAY_AUTH_MODE=disabled if it has none",
+            )
         self._node: subprocess.Popen[bytes] | None = None
         short = len(tempfile.gettempdir()) + len("/ray12345678") <= LONGEST_FOLDER
         self._folder = Path(tempfile.mkdtemp(prefix="ray", dir=None if short else "/tmp"))
@@ -89,6 +94,13 @@ class Cluster:
             except subprocess.TimeoutExpired:
                 self._node.kill()
         shutil.rmtree(self._folder, ignore_errors=True)
+
+
+def _has_ray_token() -> bool:
+    """Without one, Ray aborts the process."""
+    path = Path(os.getenv("RAY_AUTH_TOKEN_PATH") or Path.home() / ".ray" / "auth_token")
+    disabled = os.getenv("RAY_AUTH_MODE", "").lower() == "disabled"
+    return disabled or bool(os.getenv("RAY_AUTH_TOKEN")) or os.access(path, os.R_OK)
 
 
 def _reach(address: str, stopping: threading.Event) -> str:

@@ -72,16 +72,24 @@ def _test(message: Descriptor, path: str, compare: Callable[[Any, Any], bool], t
     return lambda item: compare(read(item), text)
 
 
+def foreign_token() -> InputError:
+    return InputError("page_token is not from this listing", "keep the filter, or start again")
+
+
+def page_size(request: Any) -> int:
+    if request.page_size < 0:
+        raise InputError("page_size is negative", "leave it out, or give a count")
+    return min(request.page_size or DEFAULT_PAGE, LONGEST_PAGE)
+
+
 def page(store: Store, request: Any, match: Callable[[str], Item | None]) -> tuple[list[Item], str]:
     """What `match` makes of the next keys, and the token for those after. One call reads a bounded
     number of objects, however few of them match."""
-    if request.page_size < 0:
-        raise InputError("page_size is negative", "leave it out, or give a count")
-    size = min(request.page_size or DEFAULT_PAGE, LONGEST_PAGE)
-    seal = hashlib.sha256(request.filter.encode()).hexdigest()[:8]
-    if request.page_token and not re.fullmatch(f"{seal}[0-9a-f]{{20}}", request.page_token):
-        raise InputError("page_token is not from this listing", "keep the filter, or start again")
-    keys = [e.key for e in islice(store.list(after=request.page_token[8:]), LONGEST_PAGE + 1)]
+    size, token = page_size(request), request.page_token
+    seal = hashlib.sha256(getattr(request, "filter", "").encode()).hexdigest()[:8]
+    if token and not re.fullmatch(f"{seal}[0-9a-z-]{{1,63}}", token):
+        raise foreign_token()
+    keys = [entry.key for entry in islice(store.list(after=token[8:]), LONGEST_PAGE + 1)]
     items: list[Item] = []
     for read, key in enumerate(keys, 1):
         if (item := match(key)) is not None:

@@ -23,6 +23,15 @@ def id_of(name: str, collection: str) -> str:
     )
 
 
+def history_of(name: str) -> str:
+    if found := re.fullmatch(r"histories/([a-z0-9][a-z0-9-]{0,62})", name):
+        return found[1]
+    raise InputError(
+        f"{name[:100]!r} is not the name of a history",
+        "after histories/, give up to 63 lower-case letters, digits and hyphens",
+    )
+
+
 def short_name(enum_value: str, prefix: str) -> str:
     """JOB_SOLVE as "solve"."""
     return enum_value.removeprefix(f"{prefix}_").lower()

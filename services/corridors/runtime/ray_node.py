@@ -7,9 +7,11 @@ behind it. That is why Ray's version is pinned.
 import argparse
 import os
 import signal
+import socket
 import sys
 import threading
 from pathlib import Path
+from typing import Any
 
 # Without these, a node takes an outward address for 127.0.0.1.
 LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
@@ -17,6 +19,7 @@ QUIET = {
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_USAGE_STATS_REPORT_URL": "disabled",
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+    "RAY_enable_metrics_collection": "0",
 }
 # A new worker spends seconds on imports, and Ray would end an idle one after a second.
 WARM = {"RAY_idle_worker_killing_time_threshold_ms": "600000"}
@@ -36,6 +39,18 @@ def main() -> None:
 
     from ray._private.node import Node
     from ray._private.parameter import RayParams
+    from ray._raylet import persist_port
+
+    class BareNode(Node):
+        def start_api_server(self, **options: object) -> None:
+            """Even with no dashboard, that process would start, only to gather usage figures."""
+
+        def start_raylet(self, *arguments: Any, **options: Any) -> None:
+            """It aborts unless its agents give their ports within 15 s, which a busy machine
+            misses. We use none of these, and -1 says so."""
+            for name in ("metrics_agent", "metrics_export", "dashboard_agent_listen"):
+                persist_port(self.get_session_dir_path(), self.node_id, f"{name}_port", -1)
+            super().start_raylet(*arguments, **options)
 
     head = options.join is None
     idle = {"object_store_memory": SMALLEST_OBJECT_STORE, "memory": 0} if options.cpus == 0 else {}
@@ -50,9 +65,14 @@ def main() -> None:
         include_log_monitor=False,
         no_monitor=True,
         dashboard_agent_listen_port=0,
+        runtime_env_agent_port=_free_port(options.ip),
         **idle,
     )
-    node = Node(parameters, head=head, shutdown_at_exit=True, spawn_reaper=True)
+    try:
+        node = BareNode(parameters, head=head, shutdown_at_exit=True, spawn_reaper=True)
+    except Exception as error:  # which only says that it timed out
+        logs = options.folder.glob("session_latest/logs/raylet*.err")
+        sys.exit("\n".join([str(error), *(log.read_text()[:1000] for log in logs)]))
     ended = threading.Event()
     signal.signal(signal.SIGTERM, lambda *_: ended.set())
     if options.tied:
@@ -64,6 +84,12 @@ def main() -> None:
         if dead := node.dead_processes():
             sys.exit(f"Ray's {dead[0][0]} ended; see {node.get_logs_dir_path()}")
     node.kill_all_processes(check_alive=False, allow_graceful=False)
+
+
+def _free_port(ip: str) -> int:
+    family = socket.AF_INET6 if ":" in ip else socket.AF_INET
+    with socket.create_server((ip, 0), family=family) as probe:
+        return int(probe.getsockname()[1])
 
 
 def _prepare_environment(folder: Path, ip: str) -> None:

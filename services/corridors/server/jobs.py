@@ -3,12 +3,16 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from corridors import inputs, jobs
 from corridors.model import Cells, InputError
+from corridors.runtime.names import history_of
+from corridors.runtime.operations import Operations
 from corridors.runtime.store import Store
+from corridors.server.histories import Histories
 from corridors.server.studies import Studies, as_keys
 from corridors_client.v1 import operation_pb2 as operation
 from corridors_client.v1 import solver_pb2 as api
@@ -16,10 +20,11 @@ from corridors_client.v1 import solver_pb2 as api
 
 @dataclass(frozen=True, eq=False)
 class Call:
+    id: str
     request: Any
     studies: Studies
     context: jobs.Context
-    scratch: Store  # outlasts the attempt
+    store: Store
     start: Cells | None  # the best plan of earlier attempts
     out: Path
     began: float = field(default_factory=time.monotonic)
@@ -28,15 +33,7 @@ class Call:
         return self.studies.open(self.request.study, **options)
 
     def limits(self, **defaults: Any) -> jobs.Limits:
-        limits = self.request.limits
-        given = as_keys(limits)
-        if "time_limit" in given:
-            given["time_limit"] = limits.time_limit.ToNanoseconds() / 1e9
-        return jobs.Limits(**defaults | given)
-
-    def options(self, *names: str) -> dict[str, Any]:
-        """Those of these fields that are set. The job's own defaults stand for the rest."""
-        return as_keys(self.request, names)
+        return jobs.Limits(**defaults | as_keys(self.request.limits))
 
 
 def _assess(call: Call) -> None:
@@ -66,8 +63,52 @@ def _verify(call: Call) -> api.VerifyResponse:
     )
 
 
+def _tradeoff(call: Call) -> None:
+    from corridors.jobs.tradeoff import SECONDS_PER_PLAN, tradeoff
+
+    options = as_keys(call.request, ("points", "budgets"))
+    limits = call.limits(time_limit=SECONDS_PER_PLAN)
+    tradeoff(call.study(), limits, call.context, **options).write(call.out)
+
+
+def _connectivity(call: Call) -> None:
+    from corridors.jobs.connectivity import connectivity
+
+    request, studies = call.request, call.studies
+    options = as_keys(request, ("source", "sink", "resistance", "capacity", "flow", "neighbours"))
+    files = studies.files(request.files)
+    connectivity(request.patches, files=files, guard=studies.guard, **options).write(call.out)
+
+
+def _ensemble(call: Call) -> None:
+    from corridors.jobs.ensemble import ensemble
+
+    options, scratch = _ensemble_options(call), Operations(call.store).scratch(call.id)
+    study, resume = call.study(tolerant=True), scratch.under("ensemble")
+    ensemble(study, options, call.limits(), call.context, resume, call.out)
+
+
+def _rerun(call: Call) -> None:
+    from corridors.jobs.ensemble import rerun
+
+    history = Histories(call.store).enter(history_of(call.request.history), call.id)
+    options, study = _ensemble_options(call), partial(call.study, tolerant=True)
+    rerun(study, options, call.limits(), call.context, history, call.out, run=call.id)
+
+
+def _ensemble_options(call: Call) -> Any:
+    from corridors.jobs.ensemble import EnsembleOptions
+
+    given = as_keys(call.request.options).items()
+    return EnsembleOptions(**{key: tuple(v) if isinstance(v, list) else v for key, v in given})
+
+
 JOBS: dict[int, Callable[[Call], Any]] = {
     operation.JOB_ASSESS: _assess,
     operation.JOB_SOLVE: _solve,
     operation.JOB_VERIFY: _verify,
+    operation.JOB_TRADEOFF: _tradeoff,
+    operation.JOB_CONNECTIVITY: _connectivity,
+    operation.JOB_ENSEMBLE: _ensemble,
+    operation.JOB_RERUN: _rerun,
 }

@@ -14,6 +14,7 @@ from corridors.runtime.refusals import Refusal
 from corridors.runtime.store import Entry
 from corridors.runtime.stored.stored_pb2 import Receipt
 from corridors.runtime.uploads import Uploads, files_in
+from corridors.server.histories import Histories
 from corridors_client.v1.results_pb2 import PruneResponse
 
 SETTLED_SECONDS = 3600  # after which no one is still between the writes that create an operation
@@ -35,7 +36,7 @@ class Pruning:
 
     def run(self) -> PruneResponse:
         self._old_operations()
-        self._old_results()
+        self._old_results(self._old_nights())
         self._leftovers()
         for size in self.uploads.sweep(self._uploads_in_use, self.pretend):
             self.counts.uploads += 1
@@ -54,10 +55,22 @@ class Pruning:
                 self._gone.add(id)
                 self._delete(entry)
 
-    def _old_results(self) -> None:
+    def _old_nights(self) -> set[str]:
+        """Gives the id of each history's latest result."""
+        histories, latest = Histories(self._store), set()
+        for history in map(histories.open, histories.names()):
+            if night := history.latest():
+                latest.add(night.run)
+            pruned = history.prune(self.older_than, pretend=self.pretend)
+            self.counts.nights += pruned.nights
+            self.counts.size_bytes += pruned.size_bytes
+        return latest
+
+    def _old_results(self, kept: set[str]) -> None:
         for entry in self._entries("results/"):
             result = self._shelf.find(id := _id_in(entry))
-            if result and _seconds(result.create_time) < self._cutoff and self._ended(id):
+            old = result and _seconds(result.create_time) < self._cutoff
+            if old and id not in kept and self._ended(id):
                 self.counts.results += 1
                 for doomed in (entry, *self._entries(f"files/{id}/")):
                     self._delete(doomed)

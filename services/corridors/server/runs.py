@@ -14,6 +14,7 @@ from typing import Any
 from corridors import jobs
 from corridors.graph_builder import Built
 from corridors.inputs import Study
+from corridors.model import CorridorsError
 from corridors.results.storage import Shelf
 from corridors.runtime.attempts import Reporter, patiently, run_on_ray
 from corridors.runtime.operations import CANCELLED, Operations
@@ -22,7 +23,7 @@ from corridors.runtime.workers import cluster_cpus
 from corridors.server.graphs import Graphs, GraphService, count_graphs
 from corridors.server.jobs import JOBS, Call
 from corridors_client.connection import Endpoint
-from corridors_client.v1.operation_pb2 import Job
+from corridors_client.v1.operation_pb2 import JOB_ENSEMBLE, Job
 from corridors_client.v1.results_pb2 import PublishResultRequest, Result
 
 
@@ -73,12 +74,13 @@ class _Task:
     graph_builder: Endpoint | None
 
     def __call__(self, reporter: Reporter) -> _Done:
-        attempt, done = reporter.attempt, _Done()
+        attempt, store, done = reporter.attempt, self.graphs.store, _Done()
         request, start = attempt.operations.request(attempt.id), reporter.checkpoint()
 
         def stop() -> None:
-            """With a plan to keep, a cancelled run still needs the graphs that prove it."""
-            if reporter.superseded or (reporter.cancelled and start is None):
+            """With plans to keep, a cancelled run still needs the graphs that prove them."""
+            keeps = start is not None or self.job == JOB_ENSEMBLE
+            if reporter.superseded or (reporter.cancelled and not keeps):
                 raise CANCELLED
 
         def build(study: Study) -> Built:
@@ -101,15 +103,19 @@ class _Task:
         with tempfile.TemporaryDirectory(prefix="corridors-") as folder:
             out = Path(folder, "result")
             try:
-                call = Call(request, self.graphs.studies, context, reporter.scratch, start, out)
+                call = Call(attempt.id, request, self.graphs.studies, context, store, start, out)
                 done.response = JOBS[self.job](call)
+            except CorridorsError as error:
+                if reporter.interrupted() and type(error) is CorridorsError:
+                    raise CANCELLED from error
+                raise
             finally:
                 _retire_if_busy()
             if reporter.superseded:
                 raise CANCELLED
             if done.response is None:
                 reporter.report(replace(reporter.latest, stage="storing the result"))
-                stage = partial(Shelf(self.graphs.store).stage, attempt.id, attempt.number, out)
+                stage = partial(Shelf(store).stage, attempt.id, attempt.number, out)
                 patiently(stage, lambda: reporter.superseded)
         return done
 

@@ -45,12 +45,12 @@ class Settings:
     token: str | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
-        if not (is_loopback(self.host) or self.token or self.token_file):
-            if not self.allow_unauthenticated:
-                raise InputError(
-                    f"--host {self.host} would open the services to others, with no token",
-                    "give --token-file or CORRIDORS_TOKEN, or else --allow-unauthenticated",
-                )
+        guarded = is_loopback(self.host) or self.token or self.token_file
+        if not guarded and not self.allow_unauthenticated:
+            raise InputError(
+                f"--host {self.host} would open the services to others, with no token",
+                "give --token-file or CORRIDORS_TOKEN, or else --allow-unauthenticated",
+            )
         if bool(self.tls_cert) != bool(self.tls_key):
             raise InputError("TLS needs a certificate and its key", "give --tls-cert and --tls-key")
         if self.service == "solver" and not (self.graph_builder and self.results):

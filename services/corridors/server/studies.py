@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from google.protobuf.descriptor import EnumDescriptor
+from google.protobuf.duration_pb2 import Duration
 from google.protobuf.message import Message
 
 from corridors import inputs
@@ -114,6 +115,8 @@ def as_keys(message: Message, only: Collection[str] | None = None) -> dict[str, 
         if field.enum_type:
             if (value := words_of(field.enum_type).get(value)) is None:
                 raise InputError(f"this server does not know that {field.name}", "upgrade it")
+        elif isinstance(value, Duration):
+            value = value.ToNanoseconds() / 1e9
         elif field.message_type:
             value = list(map(as_keys, value)) if field.is_repeated else as_keys(value)
         keys[field.name] = list(value) if field.is_repeated else value

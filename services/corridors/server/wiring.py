@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import grpc
 from google.longrunning.operations_pb2_grpc import add_OperationsServicer_to_server
+from prometheus_client import REGISTRY
 
 from corridors.model.control import core_count
 from corridors.runtime.credentials import Secret, Tokens
@@ -22,6 +23,7 @@ from corridors_client.connection import Endpoint
 from corridors_client.v1 import (
     graph_builder_pb2,
     graph_builder_pb2_grpc,
+    histories_pb2_grpc,
     results_pb2,
     results_pb2_grpc,
     solver_pb2_grpc,
@@ -76,13 +78,20 @@ class Wiring:
         self._work_on(BUILDS, self._graphs().perform, lambda: max(1, cluster_cpus()))
 
     def _add_solver(self) -> None:
+        from corridors.server.histories import Histories, HistoriesServicer, NightMetrics
         from corridors.server.runs import Runs
         from corridors.solver.servicer import SolverServicer
 
         settings = self._settings
         servicer = SolverServicer(self._intake, self._operations, self.changes)
         solver_pb2_grpc.add_SolverServicer_to_server(servicer, self._server)
-        self.names |= {"corridors.v1.Solver", GRAPH_BUILDER.full_name, RESULTS.full_name}
+        histories = Histories(self._store)
+        histories_pb2_grpc.add_HistoriesServicer_to_server(
+            HistoriesServicer(histories), self._server
+        )
+        REGISTRY.register(NightMetrics(histories))
+        self.names |= {"corridors.v1.Solver", "corridors.v1.Histories"}
+        self.names |= {GRAPH_BUILDER.full_name, RESULTS.full_name}
         builder = results = None
         if settings.service == "solver":
             builder = partial(self._peer, str(settings.graph_builder))

@@ -7,7 +7,7 @@ from typing import Any
 from google.longrunning.operations_pb2 import Operation
 
 from corridors.runtime.intake import Intake
-from corridors.runtime.names import id_of
+from corridors.runtime.names import history_of, id_of
 from corridors.runtime.operations import Operations
 from corridors.runtime.waiting import Changes
 from corridors_client.v1 import operation_pb2 as api
@@ -33,6 +33,13 @@ class SolverServicer:
 
     def MeasureConnectivity(self, request: Any, context: Any) -> Operation:
         return self.intake.accept(api.JOB_CONNECTIVITY, request)
+
+    def SolveEnsemble(self, request: Any, context: Any) -> Operation:
+        return self.intake.accept(api.JOB_ENSEMBLE, request)
+
+    def Rerun(self, request: Any, context: Any) -> Operation:
+        history_of(request.history)
+        return self.intake.accept(api.JOB_RERUN, request)
 
     def WatchOperation(self, request: Any, context: Any) -> Iterator[Operation]:
         id = id_of(request.name, "operations")

@@ -142,7 +142,7 @@ class _ErrorReasonEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_ErrorReas
     ERROR_REASON_CANCELLED: _ErrorReason.ValueType  # 10
     """CANCELLED. Stopped on request, before there was anything to keep."""
     ERROR_REASON_IN_USE: _ErrorReason.ValueType  # 11
-    """FAILED_PRECONDITION. It is still running, or a history still needs it."""
+    """FAILED_PRECONDITION. It cannot be deleted while it is running."""
     ERROR_REASON_NEWER_FORMAT: _ErrorReason.ValueType  # 12
     """FAILED_PRECONDITION. The store holds something from a newer release than this server's."""
     ERROR_REASON_GAVE_UP: _ErrorReason.ValueType  # 13
@@ -178,7 +178,7 @@ ERROR_REASON_UNAVAILABLE: ErrorReason.ValueType  # 9
 ERROR_REASON_CANCELLED: ErrorReason.ValueType  # 10
 """CANCELLED. Stopped on request, before there was anything to keep."""
 ERROR_REASON_IN_USE: ErrorReason.ValueType  # 11
-"""FAILED_PRECONDITION. It is still running, or a history still needs it."""
+"""FAILED_PRECONDITION. It cannot be deleted while it is running."""
 ERROR_REASON_NEWER_FORMAT: ErrorReason.ValueType  # 12
 """FAILED_PRECONDITION. The store holds something from a newer release than this server's."""
 ERROR_REASON_GAVE_UP: ErrorReason.ValueType  # 13

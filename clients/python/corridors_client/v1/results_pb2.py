@@ -22,6 +22,7 @@ _runtime_version.ValidateProtobufRuntimeVersion(
 _sym_db = _symbol_database.Default()
 
 
+from corridors_client.v1 import histories_pb2 as corridors_dot_v1_dot_histories__pb2
 from corridors_client.v1 import operation_pb2 as corridors_dot_v1_dot_operation__pb2
 from corridors_client.v1 import study_pb2 as corridors_dot_v1_dot_study__pb2
 from google.longrunning import operations_pb2 as google_dot_longrunning_dot_operations__pb2
@@ -30,7 +31,7 @@ from google.protobuf import empty_pb2 as google_dot_protobuf_dot_empty__pb2
 from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1a\x63orridors/v1/results.proto\x12\x0c\x63orridors.v1\x1a\x1c\x63orridors/v1/operation.proto\x1a\x18\x63orridors/v1/study.proto\x1a#google/longrunning/operations.proto\x1a\x1egoogle/protobuf/duration.proto\x1a\x1bgoogle/protobuf/empty.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xf3\x02\n\x06Result\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x1e\n\x03job\x18\x02 \x01(\x0e\x32\x11.corridors.v1.Job\x12\r\n\x05label\x18\x03 \x01(\t\x12/\n\x0b\x63reate_time\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12!\n\x05\x66iles\x18\x05 \x03(\x0b\x32\x12.corridors.v1.File\x12\r\n\x05words\x18\x06 \x03(\t\x12\r\n\x05notes\x18\x07 \x03(\t\x12\'\n\x04plan\x18\x08 \x01(\x0b\x32\x19.corridors.v1.PlanSummary\x12)\n\x05study\x18\t \x01(\x0b\x32\x1a.corridors.v1.StudySummary\x12-\n\x08tradeoff\x18\n \x03(\x0b\x32\x1b.corridors.v1.TradeoffPoint\x12\x37\n\x0c\x63onnectivity\x18\x0b \x01(\x0b\x32!.corridors.v1.ConnectivitySummary\"\xcc\x01\n\x0bPlanSummary\x12(\n\x06status\x18\x01 \x01(\x0e\x32\x18.corridors.v1.PlanStatus\x12\x0c\n\x04\x63ost\x18\x02 \x01(\x01\x12\x16\n\tobjective\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x13\n\x0blower_bound\x18\x04 \x01(\x01\x12\x0b\n\x03gap\x18\x05 \x01(\x01\x12\x11\n\tnew_cells\x18\x06 \x01(\x03\x12\x19\n\x0cnew_area_km2\x18\x07 \x01(\x01H\x01\x88\x01\x01\x42\x0c\n\n_objectiveB\x0f\n\r_new_area_km2\"\x84\x01\n\x0cStudySummary\x12\x19\n\x11species_at_target\x18\x01 \x01(\x03\x12\x15\n\rspecies_short\x18\x02 \x03(\t\x12\x11\n\tscenarios\x18\x03 \x03(\t\x12\x17\n\x0f\x65ssential_cells\x18\x04 \x01(\x03\x12\x16\n\x0e\x65ssential_cost\x18\x05 \x01(\x01\"W\n\rTradeoffPoint\x12\x0e\n\x06\x62udget\x18\x01 \x01(\x01\x12\x0c\n\x04\x63ost\x18\x02 \x01(\x01\x12\x10\n\x08\x64istance\x18\x03 \x01(\x01\x12\x16\n\x0e\x64istance_bound\x18\x04 \x01(\x01\"C\n\x13\x43onnectivitySummary\x12\x10\n\x08max_flow\x18\x01 \x01(\x01\x12\x0c\n\x04\x66low\x18\x02 \x01(\x01\x12\x0c\n\x04\x63ost\x18\x03 \x01(\x01\")\n\x17\x46indMissingFilesRequest\x12\x0e\n\x06sha256\x18\x01 \x03(\t\"B\n\x18\x46indMissingFilesResponse\x12\x0e\n\x06sha256\x18\x01 \x03(\t\x12\x16\n\x0emax_size_bytes\x18\x02 \x01(\x03\"R\n\x11UploadFileRequest\x12$\n\x06header\x18\x01 \x01(\x0b\x32\x12.corridors.v1.FileH\x00\x12\x0f\n\x05\x63hunk\x18\x02 \x01(\x0cH\x00\x42\x06\n\x04part\" \n\x10GetResultRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\"K\n\x12ListResultsRequest\x12\x11\n\tpage_size\x18\x01 \x01(\x05\x12\x12\n\npage_token\x18\x02 \x01(\t\x12\x0e\n\x06\x66ilter\x18\x03 \x01(\t\"U\n\x13ListResultsResponse\x12%\n\x07results\x18\x01 \x03(\x0b\x32\x14.corridors.v1.Result\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"C\n\x13\x44ownloadFileRequest\x12\x0e\n\x06result\x18\x01 \x01(\t\x12\x0c\n\x04path\x18\x02 \x01(\t\x12\x0e\n\x06offset\x18\x03 \x01(\x03\"%\n\x14\x44ownloadFileResponse\x12\r\n\x05\x63hunk\x18\x01 \x01(\x0c\"#\n\x13\x44\x65leteResultRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\":\n\x14PublishResultRequest\x12\x11\n\toperation\x18\x01 \x01(\t\x12\x0f\n\x07\x61ttempt\x18\x02 \x01(\x05\"Y\n\x15\x43ompareResultsRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12\r\n\x05label\x18\x02 \x01(\t\x12\x0e\n\x06\x62\x65\x66ore\x18\x03 \x01(\t\x12\r\n\x05\x61\x66ter\x18\x04 \x01(\t\"w\n\x0cPruneRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12\r\n\x05label\x18\x02 \x01(\t\x12-\n\nolder_than\x18\x03 \x01(\x0b\x32\x19.google.protobuf.Duration\x12\x15\n\rvalidate_only\x18\x04 \x01(\x08\"p\n\rPruneResponse\x12\x12\n\noperations\x18\x01 \x01(\x03\x12\x0f\n\x07results\x18\x02 \x01(\x03\x12\x0f\n\x07uploads\x18\x03 \x01(\x03\x12\x15\n\rcache_entries\x18\x04 \x01(\x03\x12\x12\n\nsize_bytes\x18\x05 \x01(\x03*\x97\x01\n\nPlanStatus\x12\x1b\n\x17PLAN_STATUS_UNSPECIFIED\x10\x00\x12\x17\n\x13PLAN_STATUS_OPTIMAL\x10\x01\x12\x1a\n\x16PLAN_STATUS_WITHIN_GAP\x10\x02\x12\x1a\n\x16PLAN_STATUS_TIME_LIMIT\x10\x03\x12\x1b\n\x17PLAN_STATUS_INTERRUPTED\x10\x04\x32\x98\x06\n\x07Results\x12\x61\n\x10\x46indMissingFiles\x12%.corridors.v1.FindMissingFilesRequest\x1a&.corridors.v1.FindMissingFilesResponse\x12\x43\n\nUploadFile\x12\x1f.corridors.v1.UploadFileRequest\x1a\x12.corridors.v1.File(\x01\x12\x41\n\tGetResult\x12\x1e.corridors.v1.GetResultRequest\x1a\x14.corridors.v1.Result\x12R\n\x0bListResults\x12 .corridors.v1.ListResultsRequest\x1a!.corridors.v1.ListResultsResponse\x12W\n\x0c\x44ownloadFile\x12!.corridors.v1.DownloadFileRequest\x1a\".corridors.v1.DownloadFileResponse0\x01\x12I\n\x0c\x44\x65leteResult\x12!.corridors.v1.DeleteResultRequest\x1a\x16.google.protobuf.Empty\x12I\n\rPublishResult\x12\".corridors.v1.PublishResultRequest\x1a\x14.corridors.v1.Result\x12t\n\x0e\x43ompareResults\x12#.corridors.v1.CompareResultsRequest\x1a\x1d.google.longrunning.Operation\"\x1e\xca\x41\x1b\n\x06Result\x12\x11OperationMetadata\x12i\n\x05Prune\x12\x1a.corridors.v1.PruneRequest\x1a\x1d.google.longrunning.Operation\"%\xca\x41\"\n\rPruneResponse\x12\x11OperationMetadatab\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1a\x63orridors/v1/results.proto\x12\x0c\x63orridors.v1\x1a\x1c\x63orridors/v1/histories.proto\x1a\x1c\x63orridors/v1/operation.proto\x1a\x18\x63orridors/v1/study.proto\x1a#google/longrunning/operations.proto\x1a\x1egoogle/protobuf/duration.proto\x1a\x1bgoogle/protobuf/empty.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xf7\x03\n\x06Result\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x1e\n\x03job\x18\x02 \x01(\x0e\x32\x11.corridors.v1.Job\x12\r\n\x05label\x18\x03 \x01(\t\x12/\n\x0b\x63reate_time\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12!\n\x05\x66iles\x18\x05 \x03(\x0b\x32\x12.corridors.v1.File\x12\r\n\x05words\x18\x06 \x03(\t\x12\r\n\x05notes\x18\x07 \x03(\t\x12\'\n\x04plan\x18\x08 \x01(\x0b\x32\x19.corridors.v1.PlanSummary\x12)\n\x05study\x18\t \x01(\x0b\x32\x1a.corridors.v1.StudySummary\x12-\n\x08tradeoff\x18\n \x03(\x0b\x32\x1b.corridors.v1.TradeoffPoint\x12\x37\n\x0c\x63onnectivity\x18\x0b \x01(\x0b\x32!.corridors.v1.ConnectivitySummary\x12/\n\x08\x65nsemble\x18\x0c \x01(\x0b\x32\x1d.corridors.v1.EnsembleSummary\x12)\n\x05rerun\x18\r \x01(\x0b\x32\x1a.corridors.v1.RerunSummary\x12&\n\x07\x63hanges\x18\x0e \x01(\x0b\x32\x15.corridors.v1.Changes\"\xcc\x01\n\x0bPlanSummary\x12(\n\x06status\x18\x01 \x01(\x0e\x32\x18.corridors.v1.PlanStatus\x12\x0c\n\x04\x63ost\x18\x02 \x01(\x01\x12\x16\n\tobjective\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x13\n\x0blower_bound\x18\x04 \x01(\x01\x12\x0b\n\x03gap\x18\x05 \x01(\x01\x12\x11\n\tnew_cells\x18\x06 \x01(\x03\x12\x19\n\x0cnew_area_km2\x18\x07 \x01(\x01H\x01\x88\x01\x01\x42\x0c\n\n_objectiveB\x0f\n\r_new_area_km2\"\x84\x01\n\x0cStudySummary\x12\x19\n\x11species_at_target\x18\x01 \x01(\x03\x12\x15\n\rspecies_short\x18\x02 \x03(\t\x12\x11\n\tscenarios\x18\x03 \x03(\t\x12\x17\n\x0f\x65ssential_cells\x18\x04 \x01(\x03\x12\x16\n\x0e\x65ssential_cost\x18\x05 \x01(\x01\"W\n\rTradeoffPoint\x12\x0e\n\x06\x62udget\x18\x01 \x01(\x01\x12\x0c\n\x04\x63ost\x18\x02 \x01(\x01\x12\x10\n\x08\x64istance\x18\x03 \x01(\x01\x12\x16\n\x0e\x64istance_bound\x18\x04 \x01(\x01\"C\n\x13\x43onnectivitySummary\x12\x10\n\x08max_flow\x18\x01 \x01(\x01\x12\x0c\n\x04\x66low\x18\x02 \x01(\x01\x12\x0c\n\x04\x63ost\x18\x03 \x01(\x01\"\x90\x02\n\x0f\x45nsembleSummary\x12\x10\n\x08\x63omplete\x18\x01 \x01(\x08\x12\x11\n\tscenarios\x18\x02 \x03(\t\x12\x15\n\rspecies_short\x18\x03 \x03(\t\x12,\n\x06\x66\x61iled\x18\x04 \x03(\x0b\x32\x1c.corridors.v1.FailedScenario\x12)\n\x05plans\x18\x05 \x03(\x0b\x32\x1a.corridors.v1.EnsemblePlan\x12\x17\n\nunion_cost\x18\x06 \x01(\x01H\x00\x88\x01\x01\x12\x13\n\x06saving\x18\x07 \x01(\x01H\x01\x88\x01\x01\x12 \n\x04work\x18\x08 \x01(\x0b\x32\x12.corridors.v1.WorkB\r\n\x0b_union_costB\t\n\x07_saving\"B\n\x0e\x46\x61iledScenario\x12\x10\n\x08scenario\x18\x01 \x01(\t\x12\x0f\n\x07setting\x18\x02 \x01(\t\x12\r\n\x05\x65rror\x18\x03 \x01(\t\"\x90\x01\n\x0c\x45nsemblePlan\x12\x0e\n\x06\x66older\x18\x01 \x01(\t\x12$\n\x04role\x18\x02 \x01(\x0e\x32\x16.corridors.v1.PlanRole\x12\x10\n\x08scenario\x18\x03 \x01(\t\x12\x0f\n\x07setting\x18\x04 \x01(\t\x12\'\n\x04plan\x18\x05 \x01(\x0b\x32\x19.corridors.v1.PlanSummary\"_\n\x04Work\x12\x14\n\x0cgraphs_built\x18\x01 \x01(\x03\x12\x15\n\rgraphs_reused\x18\x02 \x01(\x03\x12\x14\n\x0cplans_solved\x18\x03 \x01(\x03\x12\x14\n\x0cplans_reused\x18\x04 \x01(\x03\"\xd1\x01\n\x0cRerunSummary\x12\r\n\x05night\x18\x01 \x01(\x03\x12+\n\x07outcome\x18\x02 \x01(\x0e\x32\x1a.corridors.v1.NightOutcome\x12\x1b\n\x0eprevious_night\x18\x03 \x01(\x03H\x00\x88\x01\x01\x12 \n\x13previous_plan_holds\x18\x04 \x01(\x08H\x01\x88\x01\x01\x12\x1b\n\x13previous_plan_fails\x18\x05 \x03(\tB\x11\n\x0f_previous_nightB\x16\n\x14_previous_plan_holds\"\xd7\x02\n\x07\x43hanges\x12\x13\n\x0b\x63ost_before\x18\x01 \x01(\x01\x12\x12\n\ncost_after\x18\x02 \x01(\x01\x12\x13\n\x0b\x63ost_change\x18\x03 \x01(\x01\x12\x14\n\x0c\x63\x65lls_gained\x18\x04 \x01(\x03\x12\x12\n\ncells_lost\x18\x05 \x01(\x03\x12\x12\n\ncells_kept\x18\x06 \x01(\x03\x12\x1b\n\x13\x63\x65lls_now_protected\x18\x07 \x01(\x03\x12\x1b\n\x13species_newly_short\x18\x08 \x03(\t\x12\x1f\n\x17species_no_longer_short\x18\t \x03(\t\x12\x17\n\x0fscenarios_added\x18\n \x03(\t\x12\x19\n\x11scenarios_removed\x18\x0b \x03(\t\x12\x13\n\x0b\x66iles_added\x18\x0c \x03(\t\x12\x15\n\rfiles_changed\x18\r \x03(\t\x12\x15\n\rfiles_removed\x18\x0e \x03(\t\")\n\x17\x46indMissingFilesRequest\x12\x0e\n\x06sha256\x18\x01 \x03(\t\"B\n\x18\x46indMissingFilesResponse\x12\x0e\n\x06sha256\x18\x01 \x03(\t\x12\x16\n\x0emax_size_bytes\x18\x02 \x01(\x03\"R\n\x11UploadFileRequest\x12$\n\x06header\x18\x01 \x01(\x0b\x32\x12.corridors.v1.FileH\x00\x12\x0f\n\x05\x63hunk\x18\x02 \x01(\x0cH\x00\x42\x06\n\x04part\" \n\x10GetResultRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\"K\n\x12ListResultsRequest\x12\x11\n\tpage_size\x18\x01 \x01(\x05\x12\x12\n\npage_token\x18\x02 \x01(\t\x12\x0e\n\x06\x66ilter\x18\x03 \x01(\t\"U\n\x13ListResultsResponse\x12%\n\x07results\x18\x01 \x03(\x0b\x32\x14.corridors.v1.Result\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"C\n\x13\x44ownloadFileRequest\x12\x0e\n\x06result\x18\x01 \x01(\t\x12\x0c\n\x04path\x18\x02 \x01(\t\x12\x0e\n\x06offset\x18\x03 \x01(\x03\"%\n\x14\x44ownloadFileResponse\x12\r\n\x05\x63hunk\x18\x01 \x01(\x0c\"#\n\x13\x44\x65leteResultRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\":\n\x14PublishResultRequest\x12\x11\n\toperation\x18\x01 \x01(\t\x12\x0f\n\x07\x61ttempt\x18\x02 \x01(\x05\"Y\n\x15\x43ompareResultsRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12\r\n\x05label\x18\x02 \x01(\t\x12\x0e\n\x06\x62\x65\x66ore\x18\x03 \x01(\t\x12\r\n\x05\x61\x66ter\x18\x04 \x01(\t\"w\n\x0cPruneRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12\r\n\x05label\x18\x02 \x01(\t\x12-\n\nolder_than\x18\x03 \x01(\x0b\x32\x19.google.protobuf.Duration\x12\x15\n\rvalidate_only\x18\x04 \x01(\x08\"\x80\x01\n\rPruneResponse\x12\x12\n\noperations\x18\x01 \x01(\x03\x12\x0f\n\x07results\x18\x02 \x01(\x03\x12\x0f\n\x07uploads\x18\x03 \x01(\x03\x12\x15\n\rcache_entries\x18\x04 \x01(\x03\x12\x12\n\nsize_bytes\x18\x05 \x01(\x03\x12\x0e\n\x06nights\x18\x06 \x01(\x03*\x97\x01\n\nPlanStatus\x12\x1b\n\x17PLAN_STATUS_UNSPECIFIED\x10\x00\x12\x17\n\x13PLAN_STATUS_OPTIMAL\x10\x01\x12\x1a\n\x16PLAN_STATUS_WITHIN_GAP\x10\x02\x12\x1a\n\x16PLAN_STATUS_TIME_LIMIT\x10\x03\x12\x1b\n\x17PLAN_STATUS_INTERRUPTED\x10\x04*\x81\x01\n\x08PlanRole\x12\x19\n\x15PLAN_ROLE_UNSPECIFIED\x10\x00\x12\x14\n\x10PLAN_ROLE_SINGLE\x10\x01\x12\x14\n\x10PLAN_ROLE_ROBUST\x10\x02\x12\x13\n\x0fPLAN_ROLE_SHARE\x10\x03\x12\x19\n\x15PLAN_ROLE_ALTERNATIVE\x10\x04\x32\x98\x06\n\x07Results\x12\x61\n\x10\x46indMissingFiles\x12%.corridors.v1.FindMissingFilesRequest\x1a&.corridors.v1.FindMissingFilesResponse\x12\x43\n\nUploadFile\x12\x1f.corridors.v1.UploadFileRequest\x1a\x12.corridors.v1.File(\x01\x12\x41\n\tGetResult\x12\x1e.corridors.v1.GetResultRequest\x1a\x14.corridors.v1.Result\x12R\n\x0bListResults\x12 .corridors.v1.ListResultsRequest\x1a!.corridors.v1.ListResultsResponse\x12W\n\x0c\x44ownloadFile\x12!.corridors.v1.DownloadFileRequest\x1a\".corridors.v1.DownloadFileResponse0\x01\x12I\n\x0c\x44\x65leteResult\x12!.corridors.v1.DeleteResultRequest\x1a\x16.google.protobuf.Empty\x12I\n\rPublishResult\x12\".corridors.v1.PublishResultRequest\x1a\x14.corridors.v1.Result\x12t\n\x0e\x43ompareResults\x12#.corridors.v1.CompareResultsRequest\x1a\x1d.google.longrunning.Operation\"\x1e\xca\x41\x1b\n\x06Result\x12\x11OperationMetadata\x12i\n\x05Prune\x12\x1a.corridors.v1.PruneRequest\x1a\x1d.google.longrunning.Operation\"%\xca\x41\"\n\rPruneResponse\x12\x11OperationMetadatab\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -41,44 +42,58 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_RESULTS'].methods_by_name['CompareResults']._serialized_options = b'\312A\033\n\006Result\022\021OperationMetadata'
   _globals['_RESULTS'].methods_by_name['Prune']._loaded_options = None
   _globals['_RESULTS'].methods_by_name['Prune']._serialized_options = b'\312A\"\n\rPruneResponse\022\021OperationMetadata'
-  _globals['_PLANSTATUS']._serialized_start=2030
-  _globals['_PLANSTATUS']._serialized_end=2181
-  _globals['_RESULT']._serialized_start=232
-  _globals['_RESULT']._serialized_end=603
-  _globals['_PLANSUMMARY']._serialized_start=606
-  _globals['_PLANSUMMARY']._serialized_end=810
-  _globals['_STUDYSUMMARY']._serialized_start=813
-  _globals['_STUDYSUMMARY']._serialized_end=945
-  _globals['_TRADEOFFPOINT']._serialized_start=947
-  _globals['_TRADEOFFPOINT']._serialized_end=1034
-  _globals['_CONNECTIVITYSUMMARY']._serialized_start=1036
-  _globals['_CONNECTIVITYSUMMARY']._serialized_end=1103
-  _globals['_FINDMISSINGFILESREQUEST']._serialized_start=1105
-  _globals['_FINDMISSINGFILESREQUEST']._serialized_end=1146
-  _globals['_FINDMISSINGFILESRESPONSE']._serialized_start=1148
-  _globals['_FINDMISSINGFILESRESPONSE']._serialized_end=1214
-  _globals['_UPLOADFILEREQUEST']._serialized_start=1216
-  _globals['_UPLOADFILEREQUEST']._serialized_end=1298
-  _globals['_GETRESULTREQUEST']._serialized_start=1300
-  _globals['_GETRESULTREQUEST']._serialized_end=1332
-  _globals['_LISTRESULTSREQUEST']._serialized_start=1334
-  _globals['_LISTRESULTSREQUEST']._serialized_end=1409
-  _globals['_LISTRESULTSRESPONSE']._serialized_start=1411
-  _globals['_LISTRESULTSRESPONSE']._serialized_end=1496
-  _globals['_DOWNLOADFILEREQUEST']._serialized_start=1498
-  _globals['_DOWNLOADFILEREQUEST']._serialized_end=1565
-  _globals['_DOWNLOADFILERESPONSE']._serialized_start=1567
-  _globals['_DOWNLOADFILERESPONSE']._serialized_end=1604
-  _globals['_DELETERESULTREQUEST']._serialized_start=1606
-  _globals['_DELETERESULTREQUEST']._serialized_end=1641
-  _globals['_PUBLISHRESULTREQUEST']._serialized_start=1643
-  _globals['_PUBLISHRESULTREQUEST']._serialized_end=1701
-  _globals['_COMPARERESULTSREQUEST']._serialized_start=1703
-  _globals['_COMPARERESULTSREQUEST']._serialized_end=1792
-  _globals['_PRUNEREQUEST']._serialized_start=1794
-  _globals['_PRUNEREQUEST']._serialized_end=1913
-  _globals['_PRUNERESPONSE']._serialized_start=1915
-  _globals['_PRUNERESPONSE']._serialized_end=2027
-  _globals['_RESULTS']._serialized_start=2184
-  _globals['_RESULTS']._serialized_end=2976
+  _globals['_PLANSTATUS']._serialized_start=3354
+  _globals['_PLANSTATUS']._serialized_end=3505
+  _globals['_PLANROLE']._serialized_start=3508
+  _globals['_PLANROLE']._serialized_end=3637
+  _globals['_RESULT']._serialized_start=262
+  _globals['_RESULT']._serialized_end=765
+  _globals['_PLANSUMMARY']._serialized_start=768
+  _globals['_PLANSUMMARY']._serialized_end=972
+  _globals['_STUDYSUMMARY']._serialized_start=975
+  _globals['_STUDYSUMMARY']._serialized_end=1107
+  _globals['_TRADEOFFPOINT']._serialized_start=1109
+  _globals['_TRADEOFFPOINT']._serialized_end=1196
+  _globals['_CONNECTIVITYSUMMARY']._serialized_start=1198
+  _globals['_CONNECTIVITYSUMMARY']._serialized_end=1265
+  _globals['_ENSEMBLESUMMARY']._serialized_start=1268
+  _globals['_ENSEMBLESUMMARY']._serialized_end=1540
+  _globals['_FAILEDSCENARIO']._serialized_start=1542
+  _globals['_FAILEDSCENARIO']._serialized_end=1608
+  _globals['_ENSEMBLEPLAN']._serialized_start=1611
+  _globals['_ENSEMBLEPLAN']._serialized_end=1755
+  _globals['_WORK']._serialized_start=1757
+  _globals['_WORK']._serialized_end=1852
+  _globals['_RERUNSUMMARY']._serialized_start=1855
+  _globals['_RERUNSUMMARY']._serialized_end=2064
+  _globals['_CHANGES']._serialized_start=2067
+  _globals['_CHANGES']._serialized_end=2410
+  _globals['_FINDMISSINGFILESREQUEST']._serialized_start=2412
+  _globals['_FINDMISSINGFILESREQUEST']._serialized_end=2453
+  _globals['_FINDMISSINGFILESRESPONSE']._serialized_start=2455
+  _globals['_FINDMISSINGFILESRESPONSE']._serialized_end=2521
+  _globals['_UPLOADFILEREQUEST']._serialized_start=2523
+  _globals['_UPLOADFILEREQUEST']._serialized_end=2605
+  _globals['_GETRESULTREQUEST']._serialized_start=2607
+  _globals['_GETRESULTREQUEST']._serialized_end=2639
+  _globals['_LISTRESULTSREQUEST']._serialized_start=2641
+  _globals['_LISTRESULTSREQUEST']._serialized_end=2716
+  _globals['_LISTRESULTSRESPONSE']._serialized_start=2718
+  _globals['_LISTRESULTSRESPONSE']._serialized_end=2803
+  _globals['_DOWNLOADFILEREQUEST']._serialized_start=2805
+  _globals['_DOWNLOADFILEREQUEST']._serialized_end=2872
+  _globals['_DOWNLOADFILERESPONSE']._serialized_start=2874
+  _globals['_DOWNLOADFILERESPONSE']._serialized_end=2911
+  _globals['_DELETERESULTREQUEST']._serialized_start=2913
+  _globals['_DELETERESULTREQUEST']._serialized_end=2948
+  _globals['_PUBLISHRESULTREQUEST']._serialized_start=2950
+  _globals['_PUBLISHRESULTREQUEST']._serialized_end=3008
+  _globals['_COMPARERESULTSREQUEST']._serialized_start=3010
+  _globals['_COMPARERESULTSREQUEST']._serialized_end=3099
+  _globals['_PRUNEREQUEST']._serialized_start=3101
+  _globals['_PRUNEREQUEST']._serialized_end=3220
+  _globals['_PRUNERESPONSE']._serialized_start=3223
+  _globals['_PRUNERESPONSE']._serialized_end=3351
+  _globals['_RESULTS']._serialized_start=3640
+  _globals['_RESULTS']._serialized_end=4432
 # @@protoc_insertion_point(module_scope)

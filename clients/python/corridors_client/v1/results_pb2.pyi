@@ -4,6 +4,7 @@ isort:skip_file
 """
 
 from collections import abc as _abc
+from corridors_client.v1 import histories_pb2 as _histories_pb2
 from corridors_client.v1 import operation_pb2 as _operation_pb2
 from corridors_client.v1 import study_pb2 as _study_pb2
 from google.protobuf import descriptor as _descriptor
@@ -55,6 +56,38 @@ PLAN_STATUS_INTERRUPTED: PlanStatus.ValueType  # 4
 """The operation was cancelled."""
 Global___PlanStatus: _TypeAlias = PlanStatus  # noqa: Y015
 
+class _PlanRole:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _PlanRoleEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_PlanRole.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    PLAN_ROLE_UNSPECIFIED: _PlanRole.ValueType  # 0
+    """Not set."""
+    PLAN_ROLE_SINGLE: _PlanRole.ValueType  # 1
+    """It meets one scenario."""
+    PLAN_ROLE_ROBUST: _PlanRole.ValueType  # 2
+    """It meets them all."""
+    PLAN_ROLE_SHARE: _PlanRole.ValueType  # 3
+    """It meets k of them."""
+    PLAN_ROLE_ALTERNATIVE: _PlanRole.ValueType  # 4
+    """It meets them all, with other cells than the robust plan."""
+
+class PlanRole(_PlanRole, metaclass=_PlanRoleEnumTypeWrapper):
+    """What a plan of an ensemble is for."""
+
+PLAN_ROLE_UNSPECIFIED: PlanRole.ValueType  # 0
+"""Not set."""
+PLAN_ROLE_SINGLE: PlanRole.ValueType  # 1
+"""It meets one scenario."""
+PLAN_ROLE_ROBUST: PlanRole.ValueType  # 2
+"""It meets them all."""
+PLAN_ROLE_SHARE: PlanRole.ValueType  # 3
+"""It meets k of them."""
+PLAN_ROLE_ALTERNATIVE: PlanRole.ValueType  # 4
+"""It meets them all, with other cells than the robust plan."""
+Global___PlanRole: _TypeAlias = PlanRole  # noqa: Y015
+
 @_typing.final
 class Result(_message.Message):
     """The files that the same command writes locally, and their main figures."""
@@ -72,6 +105,9 @@ class Result(_message.Message):
     STUDY_FIELD_NUMBER: _builtins.int
     TRADEOFF_FIELD_NUMBER: _builtins.int
     CONNECTIVITY_FIELD_NUMBER: _builtins.int
+    ENSEMBLE_FIELD_NUMBER: _builtins.int
+    RERUN_FIELD_NUMBER: _builtins.int
+    CHANGES_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """"results/ID", where "operations/ID" made it."""
     job: _operation_pb2.Job.ValueType
@@ -110,6 +146,18 @@ class Result(_message.Message):
     def connectivity(self) -> Global___ConnectivitySummary:
         """For connectivity."""
 
+    @_builtins.property
+    def ensemble(self) -> Global___EnsembleSummary:
+        """For an ensemble or a rerun."""
+
+    @_builtins.property
+    def rerun(self) -> Global___RerunSummary:
+        """For a rerun."""
+
+    @_builtins.property
+    def changes(self) -> Global___Changes:
+        """For a comparison, and for a rerun after its first night."""
+
     def __init__(
         self,
         *,
@@ -124,10 +172,13 @@ class Result(_message.Message):
         study: Global___StudySummary | None = ...,
         tradeoff: _abc.Iterable[Global___TradeoffPoint] | None = ...,
         connectivity: Global___ConnectivitySummary | None = ...,
+        ensemble: Global___EnsembleSummary | None = ...,
+        rerun: Global___RerunSummary | None = ...,
+        changes: Global___Changes | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["connectivity", b"connectivity", "create_time", b"create_time", "plan", b"plan", "study", b"study"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["changes", b"changes", "connectivity", b"connectivity", "create_time", b"create_time", "ensemble", b"ensemble", "plan", b"plan", "rerun", b"rerun", "study", b"study"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["connectivity", b"connectivity", "create_time", b"create_time", "files", b"files", "job", b"job", "label", b"label", "name", b"name", "notes", b"notes", "plan", b"plan", "study", b"study", "tradeoff", b"tradeoff", "words", b"words"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["changes", b"changes", "connectivity", b"connectivity", "create_time", b"create_time", "ensemble", b"ensemble", "files", b"files", "job", b"job", "label", b"label", "name", b"name", "notes", b"notes", "plan", b"plan", "rerun", b"rerun", "study", b"study", "tradeoff", b"tradeoff", "words", b"words"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -291,6 +342,312 @@ class ConnectivitySummary(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___ConnectivitySummary: _TypeAlias = ConnectivitySummary  # noqa: Y015
+
+@_typing.final
+class EnsembleSummary(_message.Message):
+    """The plans of an ensemble."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COMPLETE_FIELD_NUMBER: _builtins.int
+    SCENARIOS_FIELD_NUMBER: _builtins.int
+    SPECIES_SHORT_FIELD_NUMBER: _builtins.int
+    FAILED_FIELD_NUMBER: _builtins.int
+    PLANS_FIELD_NUMBER: _builtins.int
+    UNION_COST_FIELD_NUMBER: _builtins.int
+    SAVING_FIELD_NUMBER: _builtins.int
+    WORK_FIELD_NUMBER: _builtins.int
+    complete: _builtins.bool
+    """Whether every scenario was read and every plan found."""
+    union_cost: _builtins.float
+    """What all the single plans together would cost."""
+    saving: _builtins.float
+    """What the robust plan saves on that."""
+    @_builtins.property
+    def scenarios(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The scenarios."""
+
+    @_builtins.property
+    def species_short(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The species that remain short of their target."""
+
+    @_builtins.property
+    def failed(self) -> _containers.RepeatedCompositeFieldContainer[Global___FailedScenario]:
+        """The scenarios that were left out."""
+
+    @_builtins.property
+    def plans(self) -> _containers.RepeatedCompositeFieldContainer[Global___EnsemblePlan]:
+        """Every plan."""
+
+    @_builtins.property
+    def work(self) -> Global___Work:
+        """What was computed, and what was reused."""
+
+    def __init__(
+        self,
+        *,
+        complete: _builtins.bool = ...,
+        scenarios: _abc.Iterable[_builtins.str] | None = ...,
+        species_short: _abc.Iterable[_builtins.str] | None = ...,
+        failed: _abc.Iterable[Global___FailedScenario] | None = ...,
+        plans: _abc.Iterable[Global___EnsemblePlan] | None = ...,
+        union_cost: _builtins.float | None = ...,
+        saving: _builtins.float | None = ...,
+        work: Global___Work | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_saving", b"_saving", "_union_cost", b"_union_cost", "saving", b"saving", "union_cost", b"union_cost", "work", b"work"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_saving", b"_saving", "_union_cost", b"_union_cost", "complete", b"complete", "failed", b"failed", "plans", b"plans", "saving", b"saving", "scenarios", b"scenarios", "species_short", b"species_short", "union_cost", b"union_cost", "work", b"work"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__saving: _TypeAlias = _typing.Literal["saving"]  # noqa: Y015
+    _WhichOneofArgType__saving: _TypeAlias = _typing.Literal["_saving", b"_saving"]  # noqa: Y015
+    _WhichOneofReturnType__union_cost: _TypeAlias = _typing.Literal["union_cost"]  # noqa: Y015
+    _WhichOneofArgType__union_cost: _TypeAlias = _typing.Literal["_union_cost", b"_union_cost"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__saving) -> _WhichOneofReturnType__saving | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__union_cost) -> _WhichOneofReturnType__union_cost | None: ...
+
+Global___EnsembleSummary: _TypeAlias = EnsembleSummary  # noqa: Y015
+
+@_typing.final
+class FailedScenario(_message.Message):
+    """A scenario that could not be read."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SCENARIO_FIELD_NUMBER: _builtins.int
+    SETTING_FIELD_NUMBER: _builtins.int
+    ERROR_FIELD_NUMBER: _builtins.int
+    scenario: _builtins.str
+    """Its name."""
+    setting: _builtins.str
+    """The setting of the sweeps, if any."""
+    error: _builtins.str
+    """The file, the cause and the remedy."""
+    def __init__(
+        self,
+        *,
+        scenario: _builtins.str = ...,
+        setting: _builtins.str = ...,
+        error: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["error", b"error", "scenario", b"scenario", "setting", b"setting"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___FailedScenario: _TypeAlias = FailedScenario  # noqa: Y015
+
+@_typing.final
+class EnsemblePlan(_message.Message):
+    """One plan of an ensemble."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FOLDER_FIELD_NUMBER: _builtins.int
+    ROLE_FIELD_NUMBER: _builtins.int
+    SCENARIO_FIELD_NUMBER: _builtins.int
+    SETTING_FIELD_NUMBER: _builtins.int
+    PLAN_FIELD_NUMBER: _builtins.int
+    folder: _builtins.str
+    """The folder of its files, within the result."""
+    role: Global___PlanRole.ValueType
+    """What it is for."""
+    scenario: _builtins.str
+    """The scenario of a single plan."""
+    setting: _builtins.str
+    """The setting of the sweeps, if any."""
+    @_builtins.property
+    def plan(self) -> Global___PlanSummary:
+        """Its figures."""
+
+    def __init__(
+        self,
+        *,
+        folder: _builtins.str = ...,
+        role: Global___PlanRole.ValueType = ...,
+        scenario: _builtins.str = ...,
+        setting: _builtins.str = ...,
+        plan: Global___PlanSummary | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["plan", b"plan"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["folder", b"folder", "plan", b"plan", "role", b"role", "scenario", b"scenario", "setting", b"setting"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___EnsemblePlan: _TypeAlias = EnsemblePlan  # noqa: Y015
+
+@_typing.final
+class Work(_message.Message):
+    """What an ensemble computed."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    GRAPHS_BUILT_FIELD_NUMBER: _builtins.int
+    GRAPHS_REUSED_FIELD_NUMBER: _builtins.int
+    PLANS_SOLVED_FIELD_NUMBER: _builtins.int
+    PLANS_REUSED_FIELD_NUMBER: _builtins.int
+    graphs_built: _builtins.int
+    """Graphs that were built."""
+    graphs_reused: _builtins.int
+    """Graphs that were there already."""
+    plans_solved: _builtins.int
+    """Plans that were solved."""
+    plans_reused: _builtins.int
+    """Plans that were there already."""
+    def __init__(
+        self,
+        *,
+        graphs_built: _builtins.int = ...,
+        graphs_reused: _builtins.int = ...,
+        plans_solved: _builtins.int = ...,
+        plans_reused: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["graphs_built", b"graphs_built", "graphs_reused", b"graphs_reused", "plans_reused", b"plans_reused", "plans_solved", b"plans_solved"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Work: _TypeAlias = Work  # noqa: Y015
+
+@_typing.final
+class RerunSummary(_message.Message):
+    """A rerun's place in its history."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NIGHT_FIELD_NUMBER: _builtins.int
+    OUTCOME_FIELD_NUMBER: _builtins.int
+    PREVIOUS_NIGHT_FIELD_NUMBER: _builtins.int
+    PREVIOUS_PLAN_HOLDS_FIELD_NUMBER: _builtins.int
+    PREVIOUS_PLAN_FAILS_FIELD_NUMBER: _builtins.int
+    night: _builtins.int
+    """Its number."""
+    outcome: _histories_pb2.NightOutcome.ValueType
+    """Whether anything had changed."""
+    previous_night: _builtins.int
+    """The night that it is compared with."""
+    previous_plan_holds: _builtins.bool
+    """Whether that night's plan still meets every requirement."""
+    @_builtins.property
+    def previous_plan_fails(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The species for which it does not."""
+
+    def __init__(
+        self,
+        *,
+        night: _builtins.int = ...,
+        outcome: _histories_pb2.NightOutcome.ValueType = ...,
+        previous_night: _builtins.int | None = ...,
+        previous_plan_holds: _builtins.bool | None = ...,
+        previous_plan_fails: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_previous_night", b"_previous_night", "_previous_plan_holds", b"_previous_plan_holds", "previous_night", b"previous_night", "previous_plan_holds", b"previous_plan_holds"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_previous_night", b"_previous_night", "_previous_plan_holds", b"_previous_plan_holds", "night", b"night", "outcome", b"outcome", "previous_night", b"previous_night", "previous_plan_fails", b"previous_plan_fails", "previous_plan_holds", b"previous_plan_holds"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__previous_night: _TypeAlias = _typing.Literal["previous_night"]  # noqa: Y015
+    _WhichOneofArgType__previous_night: _TypeAlias = _typing.Literal["_previous_night", b"_previous_night"]  # noqa: Y015
+    _WhichOneofReturnType__previous_plan_holds: _TypeAlias = _typing.Literal["previous_plan_holds"]  # noqa: Y015
+    _WhichOneofArgType__previous_plan_holds: _TypeAlias = _typing.Literal["_previous_plan_holds", b"_previous_plan_holds"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__previous_night) -> _WhichOneofReturnType__previous_night | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__previous_plan_holds) -> _WhichOneofReturnType__previous_plan_holds | None: ...
+
+Global___RerunSummary: _TypeAlias = RerunSummary  # noqa: Y015
+
+@_typing.final
+class Changes(_message.Message):
+    """What changed from one plan to another."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COST_BEFORE_FIELD_NUMBER: _builtins.int
+    COST_AFTER_FIELD_NUMBER: _builtins.int
+    COST_CHANGE_FIELD_NUMBER: _builtins.int
+    CELLS_GAINED_FIELD_NUMBER: _builtins.int
+    CELLS_LOST_FIELD_NUMBER: _builtins.int
+    CELLS_KEPT_FIELD_NUMBER: _builtins.int
+    CELLS_NOW_PROTECTED_FIELD_NUMBER: _builtins.int
+    SPECIES_NEWLY_SHORT_FIELD_NUMBER: _builtins.int
+    SPECIES_NO_LONGER_SHORT_FIELD_NUMBER: _builtins.int
+    SCENARIOS_ADDED_FIELD_NUMBER: _builtins.int
+    SCENARIOS_REMOVED_FIELD_NUMBER: _builtins.int
+    FILES_ADDED_FIELD_NUMBER: _builtins.int
+    FILES_CHANGED_FIELD_NUMBER: _builtins.int
+    FILES_REMOVED_FIELD_NUMBER: _builtins.int
+    cost_before: _builtins.float
+    """The earlier plan's cost."""
+    cost_after: _builtins.float
+    """The later plan's."""
+    cost_change: _builtins.float
+    """The later less the earlier."""
+    cells_gained: _builtins.int
+    """New cells of the later plan only."""
+    cells_lost: _builtins.int
+    """New cells of the earlier plan only."""
+    cells_kept: _builtins.int
+    """New cells of both."""
+    cells_now_protected: _builtins.int
+    """New cells of the earlier plan that have become reserves."""
+    @_builtins.property
+    def species_newly_short(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Species that are short of their target now, and were not."""
+
+    @_builtins.property
+    def species_no_longer_short(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Species that were, and are not."""
+
+    @_builtins.property
+    def scenarios_added(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Scenarios of the later study only."""
+
+    @_builtins.property
+    def scenarios_removed(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Scenarios of the earlier study only."""
+
+    @_builtins.property
+    def files_added(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Input files of the later study only."""
+
+    @_builtins.property
+    def files_changed(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Input files whose content differs."""
+
+    @_builtins.property
+    def files_removed(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Input files of the earlier study only."""
+
+    def __init__(
+        self,
+        *,
+        cost_before: _builtins.float = ...,
+        cost_after: _builtins.float = ...,
+        cost_change: _builtins.float = ...,
+        cells_gained: _builtins.int = ...,
+        cells_lost: _builtins.int = ...,
+        cells_kept: _builtins.int = ...,
+        cells_now_protected: _builtins.int = ...,
+        species_newly_short: _abc.Iterable[_builtins.str] | None = ...,
+        species_no_longer_short: _abc.Iterable[_builtins.str] | None = ...,
+        scenarios_added: _abc.Iterable[_builtins.str] | None = ...,
+        scenarios_removed: _abc.Iterable[_builtins.str] | None = ...,
+        files_added: _abc.Iterable[_builtins.str] | None = ...,
+        files_changed: _abc.Iterable[_builtins.str] | None = ...,
+        files_removed: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cells_gained", b"cells_gained", "cells_kept", b"cells_kept", "cells_lost", b"cells_lost", "cells_now_protected", b"cells_now_protected", "cost_after", b"cost_after", "cost_before", b"cost_before", "cost_change", b"cost_change", "files_added", b"files_added", "files_changed", b"files_changed", "files_removed", b"files_removed", "scenarios_added", b"scenarios_added", "scenarios_removed", b"scenarios_removed", "species_newly_short", b"species_newly_short", "species_no_longer_short", b"species_no_longer_short"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Changes: _TypeAlias = Changes  # noqa: Y015
 
 @_typing.final
 class FindMissingFilesRequest(_message.Message):
@@ -639,6 +996,7 @@ class PruneResponse(_message.Message):
     UPLOADS_FIELD_NUMBER: _builtins.int
     CACHE_ENTRIES_FIELD_NUMBER: _builtins.int
     SIZE_BYTES_FIELD_NUMBER: _builtins.int
+    NIGHTS_FIELD_NUMBER: _builtins.int
     operations: _builtins.int
     """Finished operations."""
     results: _builtins.int
@@ -649,6 +1007,8 @@ class PruneResponse(_message.Message):
     """Cached graphs and file hashes."""
     size_bytes: _builtins.int
     """The size of all that was deleted."""
+    nights: _builtins.int
+    """Nights of histories."""
     def __init__(
         self,
         *,
@@ -657,10 +1017,11 @@ class PruneResponse(_message.Message):
         uploads: _builtins.int = ...,
         cache_entries: _builtins.int = ...,
         size_bytes: _builtins.int = ...,
+        nights: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["cache_entries", b"cache_entries", "operations", b"operations", "results", b"results", "size_bytes", b"size_bytes", "uploads", b"uploads"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cache_entries", b"cache_entries", "nights", b"nights", "operations", b"operations", "results", b"results", "size_bytes", b"size_bytes", "uploads", b"uploads"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -61,7 +61,7 @@ class Limits(_message.Message):
     @_builtins.property
     def time_limit(self) -> _duration_pb2.Duration:
         """Wall clock for each plan, from when a worker takes up the run. An attempt that resumes after a
-        crash has all of it again. Default: 300 s, or 75 s for each point of a trade-off.
+        crash has all of it again. Default: 300 s, or 70 s for each point of a trade-off.
         """
 
     def __init__(
@@ -405,6 +405,173 @@ class MeasureConnectivityRequest(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__source) -> _WhichOneofReturnType__source | None: ...
 
 Global___MeasureConnectivityRequest: _TypeAlias = MeasureConnectivityRequest  # noqa: Y015
+
+@_typing.final
+class SolveEnsembleRequest(_message.Message):
+    """Asks for an ensemble."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    LABEL_FIELD_NUMBER: _builtins.int
+    STUDY_FIELD_NUMBER: _builtins.int
+    LIMITS_FIELD_NUMBER: _builtins.int
+    OPTIONS_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    """Any text unique to this request, such as a UUID. Sent again, it gives the same operation."""
+    label: _builtins.str
+    """Your own words for the operation and its result. At most 200 characters."""
+    @_builtins.property
+    def study(self) -> _study_pb2.Study:
+        """The study."""
+
+    @_builtins.property
+    def limits(self) -> Global___Limits:
+        """When to stop, for each plan."""
+
+    @_builtins.property
+    def options(self) -> Global___EnsembleOptions:
+        """Which further plans to find."""
+
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        label: _builtins.str = ...,
+        study: _study_pb2.Study | None = ...,
+        limits: Global___Limits | None = ...,
+        options: Global___EnsembleOptions | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["limits", b"limits", "options", b"options", "study", b"study"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["label", b"label", "limits", b"limits", "options", b"options", "request_id", b"request_id", "study", b"study"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SolveEnsembleRequest: _TypeAlias = SolveEnsembleRequest  # noqa: Y015
+
+@_typing.final
+class RerunRequest(_message.Message):
+    """Asks for one night of a history."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    LABEL_FIELD_NUMBER: _builtins.int
+    STUDY_FIELD_NUMBER: _builtins.int
+    LIMITS_FIELD_NUMBER: _builtins.int
+    OPTIONS_FIELD_NUMBER: _builtins.int
+    HISTORY_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    """Any text unique to this request, such as a UUID. Sent again, it gives the same operation."""
+    label: _builtins.str
+    """Your own words for the operation and its result. At most 200 characters."""
+    history: _builtins.str
+    """"histories/NAME", where NAME is up to 63 lower-case letters, digits and hyphens. The first
+    rerun under a name starts its history.
+    """
+    @_builtins.property
+    def study(self) -> _study_pb2.Study:
+        """The study."""
+
+    @_builtins.property
+    def limits(self) -> Global___Limits:
+        """When to stop, for each plan."""
+
+    @_builtins.property
+    def options(self) -> Global___EnsembleOptions:
+        """Which further plans to find."""
+
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        label: _builtins.str = ...,
+        study: _study_pb2.Study | None = ...,
+        limits: Global___Limits | None = ...,
+        options: Global___EnsembleOptions | None = ...,
+        history: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["limits", b"limits", "options", b"options", "study", b"study"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["history", b"history", "label", b"label", "limits", b"limits", "options", b"options", "request_id", b"request_id", "study", b"study"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___RerunRequest: _TypeAlias = RerunRequest  # noqa: Y015
+
+@_typing.final
+class EnsembleOptions(_message.Message):
+    """What an ensemble finds besides the single plans and the robust one."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SCENARIOS_MET_FIELD_NUMBER: _builtins.int
+    SCENARIO_SHARES_FIELD_NUMBER: _builtins.int
+    SWEEP_CHAINS_FIELD_NUMBER: _builtins.int
+    SWEEP_THRESHOLDS_FIELD_NUMBER: _builtins.int
+    SWEEP_DISPERSALS_FIELD_NUMBER: _builtins.int
+    ALTERNATIVES_FIELD_NUMBER: _builtins.int
+    MARGIN_FIELD_NUMBER: _builtins.int
+    ROBUST_GAP_FIELD_NUMBER: _builtins.int
+    ROBUST_TIME_LIMIT_FIELD_NUMBER: _builtins.int
+    alternatives: _builtins.int
+    """How many further, distinct robust plans to look for."""
+    margin: _builtins.float
+    """How much more than the best those may cost, as a fraction. Default: 0.01."""
+    robust_gap: _builtins.float
+    """The gap for plans over many scenarios. Default: as in the limits."""
+    @_builtins.property
+    def scenarios_met(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """For each k, the cheapest plan that meets k of the scenarios."""
+
+    @_builtins.property
+    def scenario_shares(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The same, with k as a share of the scenarios, rounded up."""
+
+    @_builtins.property
+    def sweep_chains(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """Targets to sweep over. Every combination of the three sweeps is solved."""
+
+    @_builtins.property
+    def sweep_thresholds(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Thresholds to sweep over."""
+
+    @_builtins.property
+    def sweep_dispersals(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Dispersals to sweep over."""
+
+    @_builtins.property
+    def robust_time_limit(self) -> _duration_pb2.Duration:
+        """The time limit for those plans. Default: as in the limits."""
+
+    def __init__(
+        self,
+        *,
+        scenarios_met: _abc.Iterable[_builtins.int] | None = ...,
+        scenario_shares: _abc.Iterable[_builtins.float] | None = ...,
+        sweep_chains: _abc.Iterable[_builtins.int] | None = ...,
+        sweep_thresholds: _abc.Iterable[_builtins.float] | None = ...,
+        sweep_dispersals: _abc.Iterable[_builtins.str] | None = ...,
+        alternatives: _builtins.int = ...,
+        margin: _builtins.float | None = ...,
+        robust_gap: _builtins.float | None = ...,
+        robust_time_limit: _duration_pb2.Duration | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_margin", b"_margin", "_robust_gap", b"_robust_gap", "margin", b"margin", "robust_gap", b"robust_gap", "robust_time_limit", b"robust_time_limit"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_margin", b"_margin", "_robust_gap", b"_robust_gap", "alternatives", b"alternatives", "margin", b"margin", "robust_gap", b"robust_gap", "robust_time_limit", b"robust_time_limit", "scenario_shares", b"scenario_shares", "scenarios_met", b"scenarios_met", "sweep_chains", b"sweep_chains", "sweep_dispersals", b"sweep_dispersals", "sweep_thresholds", b"sweep_thresholds"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__margin: _TypeAlias = _typing.Literal["margin"]  # noqa: Y015
+    _WhichOneofArgType__margin: _TypeAlias = _typing.Literal["_margin", b"_margin"]  # noqa: Y015
+    _WhichOneofReturnType__robust_gap: _TypeAlias = _typing.Literal["robust_gap"]  # noqa: Y015
+    _WhichOneofArgType__robust_gap: _TypeAlias = _typing.Literal["_robust_gap", b"_robust_gap"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__margin) -> _WhichOneofReturnType__margin | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__robust_gap) -> _WhichOneofReturnType__robust_gap | None: ...
+
+Global___EnsembleOptions: _TypeAlias = EnsembleOptions  # noqa: Y015
 
 @_typing.final
 class WatchOperationRequest(_message.Message):

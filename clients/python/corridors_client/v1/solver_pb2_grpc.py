@@ -62,6 +62,16 @@ class SolverStub:
                 request_serializer=corridors_dot_v1_dot_solver__pb2.MeasureConnectivityRequest.SerializeToString,
                 response_deserializer=google_dot_longrunning_dot_operations__pb2.Operation.FromString,
                 _registered_method=True)
+        self.SolveEnsemble = channel.unary_unary(
+                '/corridors.v1.Solver/SolveEnsemble',
+                request_serializer=corridors_dot_v1_dot_solver__pb2.SolveEnsembleRequest.SerializeToString,
+                response_deserializer=google_dot_longrunning_dot_operations__pb2.Operation.FromString,
+                _registered_method=True)
+        self.Rerun = channel.unary_unary(
+                '/corridors.v1.Solver/Rerun',
+                request_serializer=corridors_dot_v1_dot_solver__pb2.RerunRequest.SerializeToString,
+                response_deserializer=google_dot_longrunning_dot_operations__pb2.Operation.FromString,
+                _registered_method=True)
         self.WatchOperation = channel.unary_stream(
                 '/corridors.v1.Solver/WatchOperation',
                 request_serializer=corridors_dot_v1_dot_solver__pb2.WatchOperationRequest.SerializeToString,
@@ -109,6 +119,21 @@ class SolverServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def SolveEnsemble(self, request, context):
+        """Finds a plan for each scenario, the robust plan, and how often each cell is chosen.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Rerun(self, request, context):
+        """An ensemble that redoes only what changed since its history's last good night, and says what
+        that changed. A night that fails leaves the last good one as the latest.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def WatchOperation(self, request, context):
         """Streams an operation as it is now, and again at each change, until it is done.
         """
@@ -142,6 +167,16 @@ def add_SolverServicer_to_server(servicer, server):
             'MeasureConnectivity': grpc.unary_unary_rpc_method_handler(
                     servicer.MeasureConnectivity,
                     request_deserializer=corridors_dot_v1_dot_solver__pb2.MeasureConnectivityRequest.FromString,
+                    response_serializer=google_dot_longrunning_dot_operations__pb2.Operation.SerializeToString,
+            ),
+            'SolveEnsemble': grpc.unary_unary_rpc_method_handler(
+                    servicer.SolveEnsemble,
+                    request_deserializer=corridors_dot_v1_dot_solver__pb2.SolveEnsembleRequest.FromString,
+                    response_serializer=google_dot_longrunning_dot_operations__pb2.Operation.SerializeToString,
+            ),
+            'Rerun': grpc.unary_unary_rpc_method_handler(
+                    servicer.Rerun,
+                    request_deserializer=corridors_dot_v1_dot_solver__pb2.RerunRequest.FromString,
                     response_serializer=google_dot_longrunning_dot_operations__pb2.Operation.SerializeToString,
             ),
             'WatchOperation': grpc.unary_stream_rpc_method_handler(
@@ -286,6 +321,60 @@ class Solver:
             target,
             '/corridors.v1.Solver/MeasureConnectivity',
             corridors_dot_v1_dot_solver__pb2.MeasureConnectivityRequest.SerializeToString,
+            google_dot_longrunning_dot_operations__pb2.Operation.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def SolveEnsemble(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/corridors.v1.Solver/SolveEnsemble',
+            corridors_dot_v1_dot_solver__pb2.SolveEnsembleRequest.SerializeToString,
+            google_dot_longrunning_dot_operations__pb2.Operation.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Rerun(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/corridors.v1.Solver/Rerun',
+            corridors_dot_v1_dot_solver__pb2.RerunRequest.SerializeToString,
             google_dot_longrunning_dot_operations__pb2.Operation.FromString,
             options,
             channel_credentials,

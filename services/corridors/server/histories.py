@@ -1,0 +1,131 @@
+"""The histories of reruns in the services' store: corridors.v1.Histories, and their metrics.
+
+histories/NAME/   a history, as the rerun job keeps it
+reruns/NAME       its newest operation; these keys also list the histories cheaply
+"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any
+
+from google.protobuf.empty_pb2 import Empty
+from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.registry import Collector
+
+from corridors.results.messages import fields_of
+from corridors.runtime.formats import dump, load
+from corridors.runtime.listing import foreign_token, page, page_size
+from corridors.runtime.names import history_of
+from corridors.runtime.operations import Operations, is_done
+from corridors.runtime.refusals import Refusal
+from corridors.runtime.store import Store, StoreUnavailable
+from corridors.runtime.stored.stored_pb2 import Receipt, Record
+from corridors_client.v1 import histories_pb2 as api
+
+if TYPE_CHECKING:
+    from corridors.jobs.ensemble import History
+
+
+@dataclass(frozen=True)
+class Histories:
+    store: Store
+
+    def enter(self, name: str, id: str) -> Store:
+        """Note that this operation is the history's newest, and give the history's store."""
+        self.store.put(f"reruns/{name}", dump(Receipt(id=id)))
+        return self.store.under(f"histories/{name}")
+
+    def names(self) -> list[str]:
+        return [entry.key for entry in self.store.under("reruns").list()]
+
+    def open(self, name: str) -> "History":
+        from corridors.jobs.ensemble import History
+
+        return History(self.store.under(f"histories/{name}"))
+
+    def newest(self, name: str) -> Record | None:
+        receipt = load(self.store, f"reruns/{name}", Receipt)
+        return Operations(self.store).find(receipt.id) if receipt else None
+
+
+@dataclass(frozen=True)
+class HistoriesServicer:
+    histories: Histories
+
+    def GetHistory(self, request: Any, context: Any) -> api.History:
+        return self._describe(self._present(request.name))
+
+    def ListHistories(self, request: Any, context: Any) -> api.ListHistoriesResponse:
+        found, token = page(self.histories.store.under("reruns"), request, self._describe)
+        return api.ListHistoriesResponse(histories=found, next_page_token=token)
+
+    def ListNights(self, request: Any, context: Any) -> api.ListNightsResponse:
+        size, token = page_size(request), request.page_token
+        if token and not (token.isdecimal() and len(token) < 20):
+            raise foreign_token()
+        every = self.histories.open(self._present(request.parent)).nights()
+        nights = [night for night in every if not token or night.number < int(token)]
+        nights.sort(key=lambda night: -night.number)
+        token = str(nights[size - 1].number) if len(nights) > size else ""
+        return api.ListNightsResponse(nights=map(_night, nights[:size]), next_page_token=token)
+
+    def DeleteHistory(self, request: Any, context: Any) -> Empty:
+        name = self._present(request.name)
+        if (record := self.histories.newest(name)) and not is_done(record):
+            raise Refusal(
+                "IN_USE", f"a rerun of {request.name} has not finished\n  cancel it first"
+            )
+        self.histories.store.clear(f"histories/{name}/")
+        self.histories.store.delete(f"reruns/{name}")
+        return Empty()
+
+    def _present(self, resource: str) -> str:
+        name = history_of(resource)
+        if not self.histories.store.stat(f"reruns/{name}"):
+            raise Refusal("NOT_FOUND", f"there is no {resource}")
+        return name
+
+    def _describe(self, name: str) -> api.History:
+        history = self.histories.open(name)
+        last, latest = (night and _night(night) for night in (history.last(), history.latest()))
+        return api.History(name=f"histories/{name}", last=last, latest=latest)
+
+
+def _night(night: Any) -> api.Night:
+    message = api.Night(**fields_of(api.Night.DESCRIPTOR, asdict(night)))
+    message.start_time.FromNanoseconds(int(night.began * 1e9))
+    message.end_time.FromNanoseconds(int(night.ended * 1e9))
+    if night.outcome != "failed":
+        message.result = f"results/{night.run}"
+    return message
+
+
+@dataclass(frozen=True)
+class NightMetrics(Collector):
+    """Read from the store at each scrape, so that they outlast restarts and replicas agree."""
+
+    histories: Histories
+
+    def describe(self) -> list[GaugeMetricFamily]:
+        gauges = {
+            "last_success_timestamp_seconds": "When the last good night ended; 0 if none has.",
+            "last_attempt_timestamp_seconds": "When the last night began.",
+            "last_failed": "1 if the last night that ended has failed.",
+        }
+        return [
+            GaugeMetricFamily(f"corridors_rerun_{name}", words, labels=["history"])
+            for name, words in gauges.items()
+        ]
+
+    def collect(self) -> Iterator[GaugeMetricFamily]:
+        succeeded, attempted, failed = gauges = self.describe()
+        with suppress(StoreUnavailable):
+            for entry in self.histories.store.under("reruns").list():
+                history, record = self.histories.open(entry.key), self.histories.newest(entry.key)
+                latest, last = history.latest(), history.last()
+                crashed = record is not None and record.HasField("error")  # it logged no night
+                succeeded.add_metric([entry.key], latest.ended if latest else 0)
+                attempted.add_metric([entry.key], entry.modified)
+                failed.add_metric([entry.key], crashed or bool(last and last.outcome == "failed"))
+        yield from gauges
