@@ -98,7 +98,7 @@ def test_a_file_held_too_late_for_a_sweep_is_reported_missing(uploads):
     with ThreadPoolExecutor(1) as pool:
         answer = pool.submit(hold)
         time.sleep(0.5)
-        [*sweep]
+        assert len([*sweep]) == 1
         assert answer.result() == files[1:]
 
 

@@ -11,6 +11,7 @@ from datetime import timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from corridors.cli.options import seconds_spent
 from corridors.model import InputError, Progress
 from corridors.runtime import S3Files
 from corridors.runtime.addresses import split_address
@@ -23,6 +24,7 @@ from corridors_client.v1.study_pb2 import Study
 if TYPE_CHECKING:
     from corridors.jobs import Limits, Verification
 
+DOWNLOAD_SECONDS = 1.0  # kept back from the time limit, to store and fetch the result
 Report = Callable[[Progress], None]
 _REQUESTS: dict[str, Any] = {
     "assess": solver_pb2.AssessRequest,
@@ -72,6 +74,8 @@ def run(
         options["limits"] = _limits(limits)
     with connected(server) as client:
         uploaded, paths = _upload(client, study, report)
+        if job == "solve":
+            options["time_spent"] = _duration(seconds_spent() + DOWNLOAD_SECONDS)
         request = _request(_REQUESTS[job], label=_label(study), study=uploaded, **options)
         return fetch(client, follow(client.submit(request), report).name, out, paths)
 

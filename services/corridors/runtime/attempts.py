@@ -24,6 +24,8 @@ from corridors_client.v1 import operation_pb2 as api
 log = logging.getLogger(__name__)
 Answer = TypeVar("Answer")
 BEAT_SECONDS = 0.5
+PULSE_SECONDS = 3  # between reports when nothing changes, to show that the task lives
+START_SECONDS = 10  # a longer wait for a worker is queueing, and no part of a time limit
 CANCEL_SECONDS = 300  # for a cancelled task to write its best plan, before it is killed
 KEEP_PLANS = (api.JOB_SOLVE, api.JOB_TRADEOFF, api.JOB_ENSEMBLE, api.JOB_RERUN)
 
@@ -45,16 +47,21 @@ class Reporter:
         self._began, self._ended = time.monotonic(), threading.Event()
         self.latest = Progress("reading the study")
         self._stored: Progress | None = None
+        self._stored_at = self._claimed_at = 0.0
         self._cells: Cells | None = None
         self._stored_cells: Cells | None = None
 
     def __enter__(self) -> Self:
         self._listen()
+        self._began -= min(max(time.time() - self._claimed_at, 0), START_SECONDS)
         threading.Thread(target=self._beat, daemon=True).start()
         return self
 
     def __exit__(self, *error: object) -> None:
         self._ended.set()
+
+    def elapsed(self) -> float:
+        return time.monotonic() - self._began
 
     def interrupted(self) -> bool:
         return self.cancelled or self.superseded
@@ -79,7 +86,7 @@ class Reporter:
         message = api.Progress(stage=now.stage, done=now.done, total=now.total)
         gap = None if value is None or bound is None else relative_gap(value, bound)
         message.MergeFrom(api.Progress(value=value, lower_bound=bound, gap=gap))
-        message.elapsed.FromNanoseconds(int((time.monotonic() - self._began) * 1e9))
+        message.elapsed.FromNanoseconds(int(self.elapsed() * 1e9))
         message.nodes.extend(sorted(self.workers.nodes))
         return message
 
@@ -95,6 +102,7 @@ class Reporter:
             self.superseded = True
         else:
             self.cancelled = record.metadata.cancel_requested
+            self._claimed_at = record.metadata.start_time.ToNanoseconds() / 1e9
 
     def _store(self) -> None:
         """The plan first, so that any plan that a watcher has heard of survives a crash."""
@@ -102,9 +110,9 @@ class Reporter:
         if cells is not None and cells is not self._stored_cells:
             self.scratch.put("checkpoint", dump(Checkpoint(cells=cells.tolist())))
             self._stored_cells = cells
-        if latest is not self._stored:
+        if latest is not self._stored or time.monotonic() > self._stored_at + PULSE_SECONDS:
             self.scratch.put("progress", dump(message))
-            self._stored = latest
+            self._stored, self._stored_at = latest, time.monotonic()
 
 
 def _finite(number: float | None) -> float | None:

@@ -156,9 +156,9 @@ class Operations:
 
     def describe(self, id: str, record: Record) -> Operation:
         metadata = record.metadata
-        running = metadata.state == STATE_RUNNING
-        if running and (progress := load(self.scratch(id), "progress", Progress)):
-            metadata.progress.CopyFrom(progress)
+        if metadata.state == STATE_RUNNING:
+            progress = load(self.scratch(id), "progress", Progress)
+            metadata.progress.CopyFrom(progress or Progress(stage="starting"))
         operation = Operation(name=f"operations/{id}", done=is_done(record))
         operation.metadata.Pack(metadata)
         if outcome := record.WhichOneof("outcome"):

@@ -6,6 +6,7 @@ behind it. That is why Ray's version is pinned.
 
 import argparse
 import os
+import shutil
 import signal
 import socket
 import sys
@@ -19,6 +20,7 @@ QUIET = {
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_USAGE_STATS_REPORT_URL": "disabled",
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+    "RAY_ENABLE_AUTO_CONNECT": "0",  # or a call after leaving a cluster would start a new one
     "RAY_enable_metrics_collection": "0",
 }
 # A new worker spends seconds on imports, and Ray would end an idle one after a second.
@@ -84,6 +86,8 @@ def main() -> None:
         if dead := node.dead_processes():
             sys.exit(f"Ray's {dead[0][0]} ended; see {node.get_logs_dir_path()}")
     node.kill_all_processes(check_alive=False, allow_graceful=False)
+    if options.tied:  # whoever started it may have been killed, and cannot tidy up
+        shutil.rmtree(options.folder, ignore_errors=True)
 
 
 def _free_port(ip: str) -> int:

@@ -30,6 +30,10 @@ def cluster_cpus() -> int:
     return math.floor(ray.cluster_resources().get("CPU", 0))
 
 
+def cluster_memory() -> int:
+    return math.floor(ray.cluster_resources().get("memory", 0))
+
+
 def submit(function: Any, *arguments: Any, **resources: Any) -> Any:
     return _task.options(**resources).remote(function, *arguments)
 

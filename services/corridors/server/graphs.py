@@ -10,8 +10,6 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from google.longrunning import operations_pb2 as longrunning
-
 from corridors.graph_builder import Built
 from corridors.graph_builder.shard import Builder
 from corridors.graph_builder.storage import read_graphs, write_graphs
@@ -23,10 +21,10 @@ from corridors.runtime.attempts import Reporter, patiently, run_on_ray
 from corridors.runtime.cache import Cache
 from corridors.runtime.names import id_of
 from corridors.runtime.operations import Operations
+from corridors.runtime.peers import wait_a_moment
 from corridors.runtime.refusals import as_local_error
 from corridors.runtime.runner import Claim
 from corridors.runtime.store import Store
-from corridors.runtime.workers import collect, submit
 from corridors.server.studies import Studies, derived
 from corridors_client import ServiceError
 from corridors_client.connection import Endpoint
@@ -138,10 +136,7 @@ class GraphService:
         try:
             while not operation.done:
                 stop()
-                # Waiting on a task frees this one's CPUs, which the build may need.
-                operation = persist(
-                    lambda: collect(submit(_wait, self.endpoint, name, num_cpus=0))[0]
-                )
+                operation = persist(partial(wait_a_moment, self.endpoint, name))
                 if (progress := metadata_of(operation).progress).stage:
                     reporter.workers.nodes.update(progress.nodes)
                     reporter.report(Progress(progress.stage, progress.done, progress.total))
@@ -157,9 +152,3 @@ class GraphService:
         if [(graph.demand.species, graph.demand.scenario) for graph in graphs] != study.keys:
             raise InputError("the study's maps changed while they were being read", "run it again")
         return Built(graphs, cached)
-
-
-def _wait(endpoint: Endpoint, name: str) -> longrunning.Operation:
-    request, connection = longrunning.WaitOperationRequest(name=name), endpoint.shared_connection()
-    request.timeout.FromSeconds(1)
-    return connection.call(connection.operations.WaitOperation, request)

@@ -1,8 +1,7 @@
 """Each request as a call of its job. A job writes a result folder, or gives its response."""
 
-import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -27,7 +26,7 @@ class Call:
     store: Store
     start: Cells | None  # the best plan of earlier attempts
     out: Path
-    began: float = field(default_factory=time.monotonic)
+    elapsed: Callable[[], float]
 
     def study(self, **options: bool) -> inputs.Study:
         return self.studies.open(self.request.study, **options)
@@ -42,7 +41,7 @@ def _assess(call: Call) -> None:
 
 def _solve(call: Call) -> None:
     limits, study = call.limits(), call.study()
-    spent = time.monotonic() - call.began
+    spent = call.elapsed() + max(0, call.request.time_spent.ToNanoseconds() / 1e9)
     jobs.solve(study, limits, call.context, call.start, spent).write(call.out)
 
 

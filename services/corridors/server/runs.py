@@ -19,7 +19,7 @@ from corridors.results.storage import Shelf
 from corridors.runtime.attempts import Reporter, patiently, run_on_ray
 from corridors.runtime.operations import CANCELLED, Operations
 from corridors.runtime.runner import Claim
-from corridors.runtime.workers import cluster_cpus
+from corridors.runtime.workers import cluster_cpus, cluster_memory
 from corridors.server.graphs import Graphs, GraphService, count_graphs
 from corridors.server.jobs import JOBS, Call
 from corridors_client.connection import Endpoint
@@ -32,6 +32,7 @@ class Runs:
     graphs: Graphs
     cpus: int
     memory: int
+    whole_cluster: bool  # ours alone, and so never to grow
     graph_builder: Callable[[], Endpoint] | None  # None: that service is in this process
     results: Callable[[], Endpoint] | None
 
@@ -42,10 +43,11 @@ class Runs:
         shelf = Shelf(self.graphs.store)
         if claim.attempt > 1 and (published := shelf.find(claim.id)):
             return published
-        task = _Task(claim.job, self.graphs, self.cpus, self.graph_builder and self.graph_builder())
-        done = run_on_ray(
-            Operations(shelf.store), claim, task, num_cpus=self.cpus, memory=self.memory
-        )
+        cpus, memory = self.cpus, self.memory
+        if self.whole_cluster:
+            cpus, memory = min(cpus, cluster_cpus()), min(memory, cluster_memory())
+        task = _Task(claim.job, self.graphs, cpus, self.graph_builder and self.graph_builder())
+        done = run_on_ray(Operations(shelf.store), claim, task, num_cpus=cpus, memory=memory)
         count_graphs(done.graphs, done.cached)
         if done.response is not None:
             return done.response
@@ -103,7 +105,16 @@ class _Task:
         with tempfile.TemporaryDirectory(prefix="corridors-") as folder:
             out = Path(folder, "result")
             try:
-                call = Call(attempt.id, request, self.graphs.studies, context, store, start, out)
+                call = Call(
+                    attempt.id,
+                    request,
+                    self.graphs.studies,
+                    context,
+                    store,
+                    start,
+                    out,
+                    reporter.elapsed,
+                )
                 done.response = JOBS[self.job](call)
             except CorridorsError as error:
                 if reporter.interrupted() and type(error) is CorridorsError:

@@ -99,7 +99,9 @@ class Wiring:
             handlers = forwarder(GRAPH_BUILDER, builder), forwarder(RESULTS, results)
             self._server.add_generic_rpc_handlers(handlers)
         cpus = settings.run_cpus or min(2, core_count())
-        runs = Runs(self._graphs(), cpus, settings.run_memory, builder, results)
+        runs = Runs(
+            self._graphs(), cpus, settings.run_memory, not settings.ray_address, builder, results
+        )
         self._work_on(RUNS, runs.perform, lambda: settings.max_runs or runs.capacity())
 
     def _graphs(self) -> "Graphs":

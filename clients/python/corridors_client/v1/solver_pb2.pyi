@@ -60,7 +60,7 @@ class Limits(_message.Message):
     """How to search."""
     @_builtins.property
     def time_limit(self) -> _duration_pb2.Duration:
-        """Wall clock for each plan, from when a worker takes up the run. An attempt that resumes after a
+        """Wall clock for each plan, not counting the wait in the queue. An attempt that resumes after a
         crash has all of it again. Default: 300 s, or 70 s for each point of a trade-off.
         """
 
@@ -121,6 +121,7 @@ class SolveRequest(_message.Message):
     LABEL_FIELD_NUMBER: _builtins.int
     STUDY_FIELD_NUMBER: _builtins.int
     LIMITS_FIELD_NUMBER: _builtins.int
+    TIME_SPENT_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
     """Any text unique to this request, such as a UUID. Sent again, it gives the same operation."""
     label: _builtins.str
@@ -133,6 +134,10 @@ class SolveRequest(_message.Message):
     def limits(self) -> Global___Limits:
         """When to stop."""
 
+    @_builtins.property
+    def time_spent(self) -> _duration_pb2.Duration:
+        """How much of the time limit the caller needs for itself, to upload and to download."""
+
     def __init__(
         self,
         *,
@@ -140,10 +145,11 @@ class SolveRequest(_message.Message):
         label: _builtins.str = ...,
         study: _study_pb2.Study | None = ...,
         limits: Global___Limits | None = ...,
+        time_spent: _duration_pb2.Duration | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["limits", b"limits", "study", b"study"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["limits", b"limits", "study", b"study", "time_spent", b"time_spent"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["label", b"label", "limits", b"limits", "request_id", b"request_id", "study", b"study"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["label", b"label", "limits", b"limits", "request_id", b"request_id", "study", b"study", "time_spent", b"time_spent"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
