@@ -2,6 +2,7 @@
 
 import os
 import random
+import shutil
 import socket
 import subprocess
 import time
@@ -16,6 +17,8 @@ Answer = TypeVar("Answer")
 
 # Below the ports that the kernel hands to clients, so that one stays free across a restart.
 _PORTS = iter(random.SystemRandom().sample(range(20000, 32000), 12000))
+# Where Linux offers it, a child is told to stop if its parent is killed.
+_TIED = ["setpriv", "--pdeathsig", "TERM"] if shutil.which("setpriv") else []
 
 
 def free_port() -> int:
@@ -56,7 +59,7 @@ class Process:
     def start(self) -> None:
         with self.log.open("ab") as log:
             self.child = subprocess.Popen(
-                self.command,
+                [*_TIED, *self.command],
                 env={**os.environ, **self.env},
                 stdin=subprocess.DEVNULL,
                 stdout=log,

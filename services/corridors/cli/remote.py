@@ -192,7 +192,8 @@ def _label(path: Path) -> str:
 
 
 def _limits(limits: "Limits") -> solver_pb2.Limits:
-    method, time_limit = f"METHOD_{limits.method.upper()}", _duration(limits.time_limit)
+    method = solver_pb2.Method.Value(f"METHOD_{limits.method.upper()}")
+    time_limit = _duration(limits.time_limit)
     return solver_pb2.Limits(gap=limits.gap, method=method, time_limit=time_limit)
 
 

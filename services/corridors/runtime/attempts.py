@@ -129,7 +129,7 @@ def run_on_ray(
             ray.cancel(reference, force=True)
             raise CANCELLED
     (answer, claim.progress), _ = collect(reference)
-    return answer  # type: ignore[no-any-return]
+    return answer
 
 
 def _nothing_to_wait_for(operations: Operations, claim: Claim) -> bool:

@@ -4,7 +4,6 @@ import hashlib
 import operator
 import re
 from collections.abc import Callable, Collection
-from functools import reduce
 from itertools import islice
 from typing import Any, TypeVar
 
@@ -49,7 +48,9 @@ def parse_filter(text: str, message: Descriptor, fields: Collection[str]) -> Tes
 
 def _test(message: Descriptor, path: str, compare: Callable[[Any, Any], bool], text: str) -> Test:
     *outer, name = path.split(".")
-    holder = reduce(lambda held, part: held.fields_by_name[part].message_type, outer, message)
+    holder: Any = message
+    for part in outer:
+        holder = holder.fields_by_name[part].message_type
     field, read = holder.fields_by_name[name], operator.attrgetter(path)
     if field.enum_type:
         prefix = field.enum_type.values[0].name.removesuffix("UNSPECIFIED")

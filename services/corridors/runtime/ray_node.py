@@ -41,7 +41,7 @@ def main() -> None:
 
     from ray._private.node import Node
     from ray._private.parameter import RayParams
-    from ray._raylet import persist_port
+    from ray._raylet import persist_port  # type: ignore[attr-defined]
 
     class BareNode(Node):
         def start_api_server(self, **options: object) -> None:
@@ -55,7 +55,7 @@ def main() -> None:
             super().start_raylet(*arguments, **options)
 
     head = options.join is None
-    idle = {"object_store_memory": SMALLEST_OBJECT_STORE, "memory": 0} if options.cpus == 0 else {}
+    idle = options.cpus == 0
     parameters = RayParams(
         node_ip_address=options.ip,
         gcs_address=options.join,
@@ -64,11 +64,12 @@ def main() -> None:
         num_gpus=0,
         temp_dir=str(options.folder),
         include_dashboard=False,
-        include_log_monitor=False,
+        include_log_monitor=False,  # type: ignore[arg-type]
         no_monitor=True,
         dashboard_agent_listen_port=0,
         runtime_env_agent_port=_free_port(options.ip),
-        **idle,
+        object_store_memory=SMALLEST_OBJECT_STORE if idle else None,
+        memory=0 if idle else None,
     )
     try:
         node = BareNode(parameters, head=head, shutdown_at_exit=True, spawn_reaper=True)
@@ -78,7 +79,7 @@ def main() -> None:
     ended = threading.Event()
     signal.signal(signal.SIGTERM, lambda *_: ended.set())
     if options.tied:
-        threading.Thread(target=lambda: (os.read(0, 1), ended.set()), daemon=True).start()
+        threading.Thread(target=_end_with_input, args=(ended,), daemon=True).start()
     draft = options.folder / "address.new"
     draft.write_text(node.address)
     draft.replace(options.folder / "address")
@@ -88,6 +89,11 @@ def main() -> None:
     node.kill_all_processes(check_alive=False, allow_graceful=False)
     if options.tied:  # whoever started it may have been killed, and cannot tidy up
         shutil.rmtree(options.folder, ignore_errors=True)
+
+
+def _end_with_input(ended: threading.Event) -> None:
+    os.read(0, 1)
+    ended.set()
 
 
 def _free_port(ip: str) -> int:

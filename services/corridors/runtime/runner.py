@@ -209,7 +209,7 @@ class Runner:
     def _count(self, id: str, record: Record) -> None:
         metadata = record.metadata
         job, outcome = job_name(metadata.job), short_name(State.Name(metadata.state), "STATE")
-        seconds = (metadata.end_time - metadata.create_time).total_seconds()
+        seconds = (metadata.end_time.ToNanoseconds() - metadata.create_time.ToNanoseconds()) / 1e9
         metrics.OPERATIONS.labels(job, outcome).inc()
         metrics.OPERATION_SECONDS.labels(job).observe(seconds)
         log.info(outcome, extra={"job": job, "seconds": round(seconds, 3)})

@@ -88,7 +88,7 @@ class HistoriesServicer:
 
     def _describe(self, name: str) -> api.History:
         history = self.histories.open(name)
-        last, latest = (night and _night(night) for night in (history.last(), history.latest()))
+        last, latest = (_night(n) if n else None for n in (history.last(), history.latest()))
         return api.History(name=f"histories/{name}", last=last, latest=latest)
 
 

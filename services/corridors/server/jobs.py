@@ -99,7 +99,8 @@ def _ensemble_options(call: Call) -> Any:
     from corridors.jobs.ensemble import EnsembleOptions
 
     given = as_keys(call.request.options).items()
-    return EnsembleOptions(**{key: tuple(v) if isinstance(v, list) else v for key, v in given})
+    options: dict[str, Any] = {key: tuple(v) if isinstance(v, list) else v for key, v in given}
+    return EnsembleOptions(**options)
 
 
 JOBS: dict[int, Callable[[Call], Any]] = {

@@ -51,8 +51,8 @@ def serve(settings: Settings) -> None:
     tokens, store = Tokens(settings.token, settings.token_file), _store(settings)
     pool = ThreadPoolExecutor(MOST_WATCHERS + 200)
     server = grpc.server(pool, interceptors=[Gate(tokens, opened)], options=_OPTIONS)
-    tls = settings.tls_cert and settings.tls_key
-    secure = server_credentials(settings.tls_cert, settings.tls_key) if tls else None
+    certificate, key = settings.tls_cert, settings.tls_key
+    secure = server_credentials(certificate, key) if certificate and key else None
     address = _bind(server, settings.host, settings.port, secure)
 
     with ExitStack() as ending:

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from google.protobuf.descriptor import EnumDescriptor
 from google.protobuf.duration_pb2 import Duration
 from google.protobuf.message import Message
 
@@ -71,7 +70,7 @@ class Studies:
         s3 = S3Files(self.s3_endpoint, digests, self.uploads.max_bytes)
         return RequestFiles(files, self.uploads, s3)
 
-    def open(self, message: api.Study, **options: bool) -> inputs.Study:
+    def open(self, message: api.Study, **options: Any) -> inputs.Study:
         files = self.files(message.files)
         if message.HasField("settings"):
             settings = as_keys(message.settings)
@@ -123,7 +122,7 @@ def as_keys(message: Message, only: Collection[str] | None = None) -> dict[str, 
     return keys
 
 
-def words_of(enum: EnumDescriptor) -> Mapping[int, str]:
+def words_of(enum: Any) -> Mapping[int, str]:
     prefix = enum.values[0].name.removesuffix("UNSPECIFIED")
     joint = "-" if enum is Disjoint.DESCRIPTOR else "_"
     return {
