@@ -63,8 +63,9 @@ def futures_of(study: Study, setting: str, changes: Mapping[str, Any]) -> list[F
         changes = {**changes, "scenarios_met": None}
     prints: dict[str, list[object]] = {}
     for key, own in (study.varied(**changes) if changes else study).fingerprints().items():
-        prints.setdefault(key[1], [corridors.__version__]).append((key, own))
-    return [Future(name, setting, changes, digest(*own)) for name, own in prints.items()]
+        prints.setdefault(key[1], []).append((key, own))
+    release = corridors.__version__  # another may read or reduce the same files differently
+    return [Future(name, setting, changes, digest(release, *own)) for name, own in prints.items()]
 
 
 def terms_of(land: Land, goal: Goal) -> str:
