@@ -11,6 +11,7 @@ from corridors.cli.main import run
 from corridors.results import read_csv
 from tests.support.study_files import MAPS, write_raster, write_study
 
+NO_HURRY = "--time-limit", "1e6"  # a command's clock starts with its process
 SMALL = ["figure-1", "leave-and-return", "two-spells", *(f"random-0{n}" for n in range(1, 9))]
 
 
@@ -42,7 +43,7 @@ def test_solve_writes_the_proof_and_verify_accepts_the_plan(tmp_path, goal, term
     maps = {"threshold": 0.5, "persistence": True, "capacity": 10}
     study = write_study(tmp_path, maps=maps, species={"kernel": "exponential 3"}, goal=goal)
     out = tmp_path / "out"
-    assert run(["solve", str(study), "--out", str(out)]) == 0
+    assert run(["solve", str(study), "--out", str(out), *NO_HURRY]) == 0
     summary = json.loads((out / "summary.json").read_text())
     assert summary["status"] == "optimal" and summary[term] > 0
     assert ("objective" in summary) == ("individuals" not in goal)
@@ -67,5 +68,5 @@ def test_an_earlier_plan_can_be_locked_in_and_cells_locked_out(tmp_path):
 
 def test_an_impossible_budget_is_an_input_error(tmp_path, capsys):
     study = write_study(tmp_path, goal={"budget": 1})
-    assert run(["solve", str(study), "--out", str(tmp_path / "out")]) == 2
+    assert run(["solve", str(study), "--out", str(tmp_path / "out"), *NO_HURRY]) == 2
     assert 'objective = "shortfall"' in capsys.readouterr().err

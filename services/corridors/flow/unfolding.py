@@ -38,6 +38,7 @@ def lattice_of(need: Need, scope: Mask, side: Side = "inner") -> Lattice:
 
 
 def strict_lattice(need: Need, nodes: Lattice, side: Side, reduce: bool = True) -> Lattice:
+    """Every node of `nodes` must lie on some chain."""
     spells, free = _spells(nodes), need.staying_is_free
     if free and reduce:
         nodes = _without_needless_moves(nodes, spells, need.core.periods)
@@ -130,6 +131,7 @@ def _with_memories(
 def _compact(lattice: Lattice) -> Lattice:
     """Without the states and slots that no arc uses."""
     states, head = np.unique(lattice.head, return_inverse=True)
+    assert np.isin(lattice.tail[lattice.tail >= 0], states).all()
     slots = np.unique(lattice.slot[lattice.slot >= 0])
     return replace(
         _with_states(lattice, states),

@@ -22,7 +22,7 @@ from corridors.results.wording import counted, number
 from corridors.results.words import describe
 
 FILES = ("flow.tif", "flows.csv", "bottleneck.tif", "bottleneck.csv", "map.png", "report.html")
-_CLASSES = {1: "carries flow", 2: "bottleneck", 3: "source patch", 4: "sink patch"}
+_CLASSES = {1: "carries flow", 2: "bottleneck", 3: "source patch", 4: "sink patch", 5: "barrier"}
 
 
 class Connectivity:
@@ -109,8 +109,10 @@ class Connectivity:
         return narrow & ~links.source & ~links.sink
 
     def _overview(self) -> Layer:
-        kinds = [self._links.sink, self._links.source, self._narrow_cells(), self.map.ravel() > 0]
-        return Layer("Patches and flow", np.select(kinds, [4, 3, 2, 1]), _CLASSES)
+        links, crossed = self._links, np.zeros(self.grid.size, bool)
+        crossed[links.origin[links.capacity > 0]] = True
+        kinds = [links.sink, links.source, self._narrow_cells(), self.map.ravel() > 0, ~crossed]
+        return Layer("Patches and flow", np.select(kinds, [4, 3, 2, 1, 5]), _CLASSES)
 
     def _picture(self) -> bytes:
         title = f"A flow of {number(self.flow)} at a least cost of {number(self.cost)}"

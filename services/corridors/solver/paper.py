@@ -1,12 +1,10 @@
 """The paper's own mixed integer program, with no reduction: the reference and the baseline."""
 
-from dataclasses import replace
-
 import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from corridors.flow.lattice import Lattice, plain_lattice
+from corridors.flow.lattice import Lattice, network_within, plain_lattice
 from corridors.flow.need import Need, requirement_of
 from corridors.flow.network import network_of
 from corridors.flow.unfolding import strict_lattice
@@ -60,12 +58,12 @@ def solve(problem: Problem, control: Control) -> Plan:
 
 def _whole_lattice(need: Need, land: Land) -> Lattice:
     demand = need.demand
-    network = network_of(demand.habitat.within(land.usable), demand.dispersal, land.grid.width)
-    lattice = plain_lattice(replace(need, core=demand.habitat), network)
     if need.kind != "all-periods":
-        return lattice
-    # The paper gives no model for a chain that returns to a cell. Where ours would be too large
-    # to be exact, needless moves are left out after all.
+        network = network_of(demand.habitat.within(land.usable), demand.dispersal, land.grid.width)
+        return plain_lattice(need, network)
+    # The paper gives no model for a chain that returns to a cell. Ours takes only nodes that lie
+    # on a chain, and where it would be too large to be exact, it leaves out needless moves too.
+    lattice = plain_lattice(need, network_within(need, land.usable))
     strict = strict_lattice(need, lattice, "outer", reduce=False)
     return strict if strict.exact else strict_lattice(need, lattice, "outer")
 

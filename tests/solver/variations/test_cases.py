@@ -30,11 +30,10 @@ ROAD = priced(1, 4, [1, 1, 9, 5])
 MOVER = drawn("#..#", ".#.#")
 
 
-def test_definition_2_buys_more_land():
+def test_definition_2_costs_more():
     land, demands = priced(1, 5, [1, 1, 1, 1, 5]), [drawn("##..#", ".##.#", target=2)]
     assert cells_for(land, demands) == [0, 1, 2]
-    assert len(cells_for(land, demands, disjoint="all-periods")) == 3
-    assert 4 in cells_for(land, demands, disjoint="all-periods")
+    assert cells_for(land, demands, disjoint="all-periods") == [1, 4]
 
 
 def test_one_chain_may_leave_a_cell_and_return():

@@ -117,6 +117,8 @@ class Search:
                     record.offer(found)
                 return
             point = relax(statement.model, share_of(terms, 0.25), 1e-3)
+            if point.error > 0.02:
+                return  # too little time is left for a point worth rounding
             guide = statement.guide(point.x)
             draft = rounded(record, guide, record.control)
             if record.best and point.bound >= record.best.value:
