@@ -37,6 +37,15 @@ def test_the_process_is_not_root_and_can_write_only_its_volumes(machine):
     assert lines[3:] == ["/tmp"]
 
 
+def test_a_killed_container_leaves_nothing_running(machine):
+    shell = machine.start("shell", ["sh", "-c", "setsid sleep 99 & echo started; sleep 99"])
+    shell.wait_until(shell.log.read_text)
+    processes = shell.processes()
+    shell.kill()
+    assert len(processes) > 2
+    assert not any(process.is_running() for process in processes)
+
+
 def test_a_new_container_compiles_nothing_to_assess_a_study(machine):
     script = "corridors example a && corridors assess a/study.toml --out b && test -s b/species.csv"
     said = machine.start(

@@ -14,6 +14,9 @@ from tests.support.image import PREFIX, bind, sandbox
 
 INSIDE = Path(__file__).with_name("inside")
 RAYLET_PORT = "6380"
+# bwrap may not signal another user. As the first process of an outer namespace, its end is the
+# end of all inside, also when the test run is killed.
+_TIED = ["setpriv", "--pdeathsig=KILL", "unshare", "--pid", "--mount-proc", "--kill-child"]
 
 
 class Machine:
@@ -75,7 +78,7 @@ class Machine:
 
     def start(self, host, command, env=None, mounts=(), user=None, image=True):
         """`mounts` holds (path, folder, writable); with no folder, the mount is in memory."""
-        words = [*self.enter, *sandbox(), "--as-pid-1", "--unshare-uts", "--hostname", host[:63]]
+        words = [*self.enter, *_TIED, *sandbox(), "--as-pid-1", "--unshare-uts", "--hostname", host]
         for name in self.etc:
             words += bind(self.folder / name, f"/etc/{name}")
         words += bind("/etc/ld.so.cache", "/etc/ld.so.cache") + bind(INSIDE, "/inside")
@@ -91,7 +94,7 @@ class Machine:
             words += ["--setenv", name, self.mapped(host, value)]
         uid, gid = (user or self.image.user).split(":")
         words += ["setpriv", "--reuid", uid, "--regid", gid, "--clear-groups", "--no-new-privs"]
-        words += ["--inh-caps=-all", "--bounding-set=-all", "--pdeathsig=KILL"]
+        words += ["--inh-caps=-all", "--bounding-set=-all"]
         words += [self.mapped(host, word) for word in command]
         container = Container(words, self.folder / f"{host}.{len(self._started)}.log", {})
         self._started.append(container)
@@ -115,10 +118,22 @@ class Container(Process):
         return self.log.read_text()
 
     def processes(self):
-        with suppress(psutil.NoSuchProcess):
-            return psutil.Process(self.child.pid).children(recursive=True)
+        if self.child.poll() is None:
+            with suppress(psutil.NoSuchProcess):
+                return psutil.Process(self.child.pid).children(recursive=True)
         return []
 
     def terminate(self):
         """As a kubelet does: SIGTERM to the container's first process."""
-        psutil.Process(self.child.pid).children()[0].terminate()
+        _bwrap, first, *_ = self.processes()
+        first.terminate()
+
+    def kill(self):
+        """Returns once nothing of it is left: unshare outlasts its namespace."""
+        for bwrap in self.processes()[:1]:
+            with suppress(psutil.NoSuchProcess):
+                bwrap.kill()
+        try:
+            self.child.wait(30)
+        except subprocess.TimeoutExpired:  # it had not started bwrap yet
+            super().kill()
