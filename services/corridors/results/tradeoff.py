@@ -107,12 +107,13 @@ class Tradeoff:
         first, last, unit = self.points[0], self.points[-1], self._unit
         words = [
             f"At a cost of {number(first.cost)}, the species must disperse {number(first.distance)}"
-            f" {unit} in all. No plan can cost less than {at_least(self._cost_bound)}."
+            f" {unit} in all."
         ]
         if last.distance < first.distance:
             saved = 1 - last.distance / first.distance
             words[0] += f" At {number(last.cost)} that falls to {number(last.distance)} {unit},"
             words[0] += f" or {saved:.0%} less."
+        words.append(f"No plan can cost less than {at_least(self._cost_bound)}.")
         if len(self.points) < self._planned:
             words.append(
                 f"The run was interrupted after {len(self.points)} of {self._planned} points."

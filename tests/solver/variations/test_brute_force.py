@@ -13,7 +13,7 @@ from corridors.flow.measure import measure
 from corridors.model import Control, Goal, InputError
 from corridors.results import check_plan
 from corridors.results.check_variations import goal_faults
-from corridors.solver.variations import frame, search
+from corridors.solver.variations import finishing, frame, search, start
 from tests.support.landscapes import seeds
 from tests.support.variations import BruteForce, random_study
 
@@ -124,6 +124,8 @@ def test_the_search_for_large_models_keeps_a_true_bound(goal, arcs, seed):
         patch.setattr(search, "SMALL", 0)
         patch.setattr(search, "BRANCHABLE", 0)
         patch.setattr(frame, "MAX_ARCS", arcs)
+        patch.setattr(finishing, "WIDE", 0)
+        patch.setattr(start, "MANY_NODES", 0)
         patch.setattr(unfolding, "SPARE_ARCS", unfolding.SPARE_ARCS if arcs else -(10**9))
         try:
             solved(problem, truth)

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from corridors.solver.variations.search import Search
 
 _MOVES_A_SECOND = 50_000  # of a flow, that are checked and written after the solve
-_MANY_NODES = 20_000  # from here, the plain solver is worth calling for a share of scenarios
+MANY_NODES = 20_000  # from here, the plain solver is worth calling for a share of scenarios
 
 
 def solve(problem: Problem, control: Control) -> Plan:
@@ -135,7 +135,7 @@ def _cheapest(problem: Problem, control: Control, enough: float) -> Plan:
 def _share_of_scenarios(record: Record) -> None:
     """With the choice of scenarios made, the problem is plain. Without the choice it is a bound."""
     rules = record.rules
-    if len(rules.chosen) and sum(rules.needs[i].core.size for i in rules.live) < _MANY_NODES:
+    if len(rules.chosen) and sum(rules.needs[i].core.size for i in rules.live) < MANY_NODES:
         return
 
     def plain(needs: Indices, share: float, gap: float) -> Plan:
