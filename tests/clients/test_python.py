@@ -55,7 +55,7 @@ def workbook(folder):
 def pattern_and_shapefile(folder):
     for name in ("p_2000", "p_a_2010", "p_b_2010"):
         write_raster(folder / "maps [1]" / f"{name}.tif", MAPS[0])
-    write_polygons(folder / "parks.shp", [shapely.box(400_000, 6_298_000, 402_000, 6_300_000)])
+    write_polygons(folder / "parks.shp", [shapely.box(0, 0, 1, 1)])
     maps = {"table": None, "pattern": "maps [1]/{species}_{scenario}_{period}.tif"}
     return small_study(folder, maps=maps, land={"protected": [{"path": "parks.shp"}]})
 

@@ -166,7 +166,8 @@ def test_s3_down_for_longer_than_a_lease(stack, seaweed, victim):
     try:
         impatient = stack.client(patience=0).run(victim.run.name)
         assert refusal_of(impatient.status).reason == "UNAVAILABLE"
-        eventually(lambda: log.read_text().count("cannot look for runs") > complaints + 2)
+        # The solver looks ten times in a lease.
+        eventually(lambda: log.read_text().count("cannot look for runs") > complaints + 10)
     finally:
         seaweed.start()
         seaweed.wait_until_ready()

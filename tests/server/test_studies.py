@@ -14,7 +14,7 @@ from corridors import inputs
 from corridors.graph_builder.storage import read_graphs, write_graphs
 from corridors.inputs.settings import GoalSettings, Traits
 from corridors.jobs.ensemble import EnsembleOptions
-from corridors.model import Kernel
+from corridors.model import CorridorsError, Kernel
 from corridors.runtime import refusals
 from corridors.runtime.store import open_store
 from corridors.runtime.uploads import Uploads
@@ -111,3 +111,13 @@ def test_graphs_are_read_back_as_they_were_written(tmp_path_factory, seed):
     write_graphs(path := tmp_path_factory.getbasetemp() / "graphs", graphs)
     for written, read in zip(graphs, read_graphs(path), strict=True):
         assert_alike(written, read)
+
+
+@pytest.mark.parametrize(
+    "damage", [lambda data: data[:-1], lambda data: data.replace(b'"<i4"', b'"|O"', 1)]
+)
+def test_a_file_of_graphs_that_is_short_or_holds_objects_is_refused(tmp_path, damage):
+    write_graphs(path := tmp_path / "graphs", random_problem(1).graphs)
+    path.write_bytes(damage(path.read_bytes()))
+    with pytest.raises(CorridorsError, match="damaged"):
+        read_graphs(path)

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from corridors.model import Demand, Dispersal, Graph, Habitat, Kernel
+from corridors.model import CorridorsError, Demand, Dispersal, Graph, Habitat, Kernel
 from corridors.runtime.formats import stamp, unstamp
 
 _KINDS = {kind.__name__: kind for kind in (Graph, Demand, Habitat, Dispersal, Kernel)}
@@ -24,7 +24,7 @@ def write_graphs(path: Path, graphs: Sequence[Graph]) -> None:
     def flatten(value: Any) -> Any:
         if isinstance(value, np.ndarray):
             arrays.append(value)
-            return {"kind": "array"}
+            return {"kind": "array", "dtype": value.dtype.str, "shape": value.shape}
         if is_dataclass(value):
             parts = {field.name: flatten(getattr(value, field.name)) for field in fields(value)}
             return {"kind": type(value).__name__, "fields": parts}
@@ -34,8 +34,7 @@ def write_graphs(path: Path, graphs: Sequence[Graph]) -> None:
 
     with path.open("wb") as file:
         file.write(stamp(json.dumps(flatten(graphs)).encode() + b"\n"))
-        for array in arrays:
-            np.save(file, array, allow_pickle=False)
+        file.writelines(array.tobytes() for array in arrays)
 
 
 def read_graphs(path: Path) -> tuple[Graph, ...]:
@@ -47,7 +46,10 @@ def read_graphs(path: Path) -> tuple[Graph, ...]:
             if not isinstance(node, dict):
                 return node
             if node["kind"] == "array":
-                return np.load(file, allow_pickle=False)
+                array = np.empty(node["shape"], node["dtype"])
+                if array.dtype.kind not in "biuf" or file.readinto(array) != array.nbytes:
+                    raise CorridorsError("a file of graphs in the store is damaged")
+                return array
             return _KINDS[node["kind"]](**{k: revive(v) for k, v in node["fields"].items()})
 
         unstamp(file.readline(), "a file of graphs")

@@ -6,7 +6,7 @@ reruns/NAME       its newest operation; these keys also list the histories cheap
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from google.protobuf.empty_pb2 import Empty
@@ -93,7 +93,7 @@ class HistoriesServicer:
 
 
 def _night(night: Any) -> api.Night:
-    message = api.Night(**fields_of(api.Night.DESCRIPTOR, asdict(night)))
+    message = api.Night(**fields_of(api.Night.DESCRIPTOR, night.model_dump()))
     message.start_time.FromNanoseconds(int(night.began * 1e9))
     message.end_time.FromNanoseconds(int(night.ended * 1e9))
     if night.outcome != "failed":
