@@ -81,6 +81,10 @@ class Process:
 
     def stop(self, seconds: float = 60) -> int:
         self.child.terminate()
+        return self.wait(seconds)
+
+    def wait(self, seconds: float = 60) -> int:
+        """Its exit status. It is killed if it takes longer than that."""
         try:
             return self.child.wait(seconds)
         except subprocess.TimeoutExpired:

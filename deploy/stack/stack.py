@@ -117,7 +117,7 @@ class Stack:
             for process in processes:
                 process.child.terminate()
             for process in processes:
-                process.stop()
+                process.wait()
         shutil.rmtree(self._scratch, ignore_errors=True)
 
     def _node(self, name: str, *flags: object) -> RayNode:

@@ -58,7 +58,9 @@ def contents(store):
 
 def test_what_is_old_goes_and_what_runs_or_is_held_stays(store, uploads, tmp_path):
     running = staged_run(uploads, b"running", tmp_path)
-    uploaded(replace(uploads, hold_seconds=3600), b"just sent")
+    asked_about = uploaded(uploads, b"about to be used")
+    assert prune(Uploads(store)).uploads == 0  # it is new
+    Uploads(store).hold([asked_about.sha256])
     needed = contents(store)
     finish(store, staged_run(uploads, b"old", tmp_path))
     everything = contents(store)

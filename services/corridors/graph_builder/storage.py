@@ -47,7 +47,7 @@ def read_graphs(path: Path) -> tuple[Graph, ...]:
                 return node
             if node["kind"] == "array":
                 array = np.empty(node["shape"], node["dtype"])
-                if array.dtype.kind not in "biuf" or file.readinto(array) != array.nbytes:
+                if array.dtype.kind not in "biuf" or file.readinto(array.data) != array.nbytes:
                     raise CorridorsError("a file of graphs in the store is damaged")
                 return array
             return _KINDS[node["kind"]](**{k: revive(v) for k, v in node["fields"].items()})

@@ -11,8 +11,11 @@ import signal
 import socket
 import sys
 import threading
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
+
+import psutil
 
 # Without these, a node takes an outward address for 127.0.0.1.
 LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
@@ -86,7 +89,10 @@ def main() -> None:
     while not ended.wait(0.5):
         if dead := node.dead_processes():
             sys.exit(f"Ray's {dead[0][0]} ended; see {node.get_logs_dir_path()}")
-    node.kill_all_processes(check_alive=False, allow_graceful=False)
+    # Youngest first: agents and workers that outlive their raylet linger for a minute.
+    for process in reversed(psutil.Process().children(recursive=True)):
+        with suppress(psutil.NoSuchProcess):
+            process.kill()
     if options.tied:  # whoever started it may have been killed, and cannot tidy up
         shutil.rmtree(options.folder, ignore_errors=True)
 

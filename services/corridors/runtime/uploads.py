@@ -68,8 +68,7 @@ class Uploads:
                     "  send it again, and do not change it meanwhile",
                 )
             spool.flush()
-            if self.hold([header.sha256]):
-                self.store.upload(f"uploads/{header.sha256}", Path(spool.name))
+            self.store.upload(f"uploads/{header.sha256}", Path(spool.name))
 
     def fetch(self, sha256: str) -> Path:
         try:
@@ -78,13 +77,14 @@ class Uploads:
             raise Refusal("UPLOAD_MISSING", f"the upload {sha256} is not in the store") from None
 
     def sweep(self, in_use: Callable[[], set[str]], pretend: bool = False) -> Iterator[int]:
-        """Deletes what is neither held nor in use, and yields the size of each."""
+        """Deletes what is not new, held or in use, and yields the size of each."""
 
         def needed() -> set[str]:
             return self._announced("holds") | in_use()  # in this order: a hold becomes a use
 
         uploads, kept = self.store.under("uploads"), needed()
-        sizes = {entry.key: entry.size for entry in uploads.list() if entry.key not in kept}
+        settled = (e for e in uploads.list() if e.modified <= time.time() - self.hold_seconds)
+        sizes = {entry.key: entry.size for entry in settled if entry.key not in kept}
         if pretend:
             yield from sizes.values()
             return
