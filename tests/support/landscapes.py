@@ -1,5 +1,6 @@
 """Small random landscapes, and their answers by enumeration with none of the product's code."""
 
+from dataclasses import replace
 from functools import cache
 from itertools import combinations, permutations, product
 
@@ -134,3 +135,14 @@ def _footprints(demand, width, usable, count, bit):
 
 def least_cost(problem):
     return float((feasible_plans(problem) @ np.nan_to_num(problem.land.cost)).min())
+
+
+def crowded_problem(seed, costs=None):
+    """Too large to enumerate: many small ranges that overlap, so that the relaxation has a gap."""
+    rng = np.random.default_rng(seed)
+    land, demands = random_land(rng, 6, 14, costs), []
+    for number in range(12):
+        demand = random_demand(rng, land.grid, f"s{number}", 3)
+        near = abs(np.arange(land.grid.size) % 14 - rng.integers(14)) <= 2
+        demands.append(replace(demand, habitat=demand.habitat.within(near)))
+    return problem_of(land, demands)

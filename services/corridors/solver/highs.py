@@ -44,6 +44,7 @@ class Outcome:
     value: float = np.inf
     bound: float = -np.inf
     duals: Floats | None = None  # of a solved relaxation
+    work: int = 0  # simplex iterations
 
 
 def still_running() -> bool:
@@ -169,7 +170,8 @@ class Highs:
         value = info.objective_function_value * self._unit if found else np.inf
         if self._integer:
             bound = info.mip_dual_bound * self._unit
-            return Outcome(ending, x, value, bound if np.isfinite(bound) else -np.inf)
+            bound = bound if np.isfinite(bound) else -np.inf
+            return Outcome(ending, x, value, bound, work=max(info.simplex_iteration_count, 0))
         if ending is Ending.SOLVED and found:
             return Outcome(ending, x, value, value, np.array(solution.row_dual) * self._unit)
         return Outcome(ending, x, value)

@@ -74,9 +74,11 @@ def violated_cuts(
 
 
 def rows_of(cuts: Iterable[Cut], columns: Cells) -> tuple[sparse.csr_array, Floats]:
-    """The cuts as a matrix. Every cell of theirs must be among the sorted `columns`."""
+    """The cuts as a matrix, with any cell outside the sorted `columns` left unbought."""
     cells, counts, least, _ = zip(*cuts, strict=True)
-    index = np.searchsorted(columns, np.concatenate(cells))
-    first = np.cumsum([0, *map(len, cells)])
-    entries = np.concatenate(counts).astype(float), index.astype(np.int32), first.astype(np.int32)
+    row = np.repeat(np.arange(len(least), dtype=np.int32), list(map(len, cells)))
+    cell, count = np.concatenate(cells), np.concatenate(counts).astype(float)
+    column = np.searchsorted(columns, cell).clip(max=len(columns) - 1).astype(np.int32)
+    kept = columns[column] == cell
+    entries = count[kept], (row[kept], column[kept])
     return sparse.csr_array(entries, (len(least), len(columns))), np.array(least, float)

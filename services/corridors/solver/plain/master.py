@@ -21,6 +21,9 @@ _PROOF_ONLY = {
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_rens": False,
     "mip_heuristic_run_root_reduced_cost": False,
+    # Rows are dense, so strong branching and a large pool of HiGHS's own cuts do not pay.
+    "mip_pscost_minreliable": 0,
+    "mip_pool_soft_limit": 50,
 }
 
 
@@ -35,6 +38,7 @@ class Relaxed:
 class Branched:
     bound: float
     candidates: list[Cells]  # ever cheaper; they meet the cuts, but perhaps not the needs
+    work: int  # simplex iterations
 
 
 def state(
@@ -67,11 +71,8 @@ def relax(
         outcome = highs.run(control)
         if outcome.x is None or outcome.duals is None:
             break
-        # Added rows are stated as >= and CVXPY's as <=, so their duals differ in sign.
         duals, point[columns] = np.abs(outcome.duals), outcome.x
-        rows, least = rows_of(pool, columns)
-        refund = np.maximum(rows.T @ duals - instance.price[columns], 0).sum()
-        bound = float((duals * least).sum() * (1 - 1e-11) - refund)
+        bound, _ = _priced(instance, columns, pool, duals)
         binding = [cut for cut, dual in zip(pool, duals, strict=True) if dual > 1e-7]
         found = Relaxed(bound, binding, columns[outcome.x > 1e-6])
         new = pool.add(_missed(instance, point, share, 0.5)) if left else []
@@ -83,7 +84,7 @@ def relax(
 
 def branch(
     instance: Instance,
-    cuts: Iterable[Cut],
+    cuts: Sequence[Cut],
     floors: Sequence[Floor],
     best: Cells,
     nodes: int,
@@ -91,7 +92,7 @@ def branch(
     on_bound: Callable[[float], None],
 ) -> Branched:
     """Search for whole cells that meet the cuts and cost less than the plan `best`."""
-    columns = np.unique(np.concatenate([instance.candidates, best, *(cut.cells for cut in cuts)]))
+    columns = np.union1d(worth_buying(instance, cuts, instance.cost(best), control), best)
     highs = Highs(state(instance, columns, cuts, floors), mip_max_nodes=nodes, **_PROOF_ONLY)
     points: list[Floats] = []
     start, cost = np.isin(columns, best).astype(float), instance.cost(best)
@@ -103,9 +104,40 @@ def branch(
             candidates.append(cells)
             cheapest = instance.cost(cells)
     if outcome.ending is Ending.SOLVED and outcome.bound >= cheapest * (1 - 1e-6):
-        return Branched(cheapest, candidates)  # the two differ only by HiGHS's tolerance
+        return Branched(cheapest, candidates, outcome.work)  # they differ by HiGHS's tolerance
     usable = outcome.ending in (Ending.SOLVED, Ending.STOPPED)
-    return Branched(outcome.bound if usable else 0.0, candidates)
+    return Branched(outcome.bound if usable else 0.0, candidates, outcome.work)
+
+
+def worth_buying(instance: Instance, cuts: Sequence[Cut], cost: float, control: Control) -> Cells:
+    """The cells that a plan cheaper than `cost` could hold.
+
+    A plan with a cell costs at least the dual bound plus that cell's reduced price. Duals from the
+    middle of the optimal face, as an interior method gives, rule out the most cells.
+    """
+    columns = columns_of(instance, cuts)
+    model = state(instance, columns, cuts)
+    options = {"solver": "ipx", "run_crossover": "off", "presolve": "off"}
+    duals = Highs(model, relaxed=True, **options).run(control).duals
+    if duals is None:
+        return columns
+    bound, reduced = _priced(instance, columns, cuts, np.abs(duals))
+    limit = cost - 1 if instance.whole else cost
+    return columns[bound + reduced <= limit + 1e-6 * (1 + cost)]
+
+
+def columns_of(instance: Instance, cuts: Iterable[Cut]) -> Cells:
+    return np.unique(np.concatenate([instance.candidates, *(cut.cells for cut in cuts)]))
+
+
+def _priced(
+    instance: Instance, columns: Cells, cuts: Iterable[Cut], duals: Floats
+) -> tuple[float, Floats]:
+    """The bound that any duals of 0 or more imply, and what buying each cell would add to it."""
+    rows, least = rows_of(cuts, columns)
+    reduced = instance.price[columns] - rows.T @ duals
+    bound = (duals * least).sum() * (1 - 1e-11) + np.minimum(reduced, 0).sum()
+    return float(bound), np.maximum(reduced, 0)
 
 
 def _missed(instance: Instance, point: Floats, share: Floats, lean: float) -> list[Cut]:

@@ -18,7 +18,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from corridors.flow.separation import minimal_cut, thin_cuts
-from corridors.model import Floats
+from corridors.model import Cells, Floats
 from corridors.solver.plain import gradient
 from corridors.solver.plain.cuts import Cut, cut_through
 from corridors.solver.plain.instance import Instance, Need, cells_of
@@ -35,6 +35,7 @@ class Relaxation:
         self._instance, self._typical = instance, typical_price
         self._needs: list[Need] = []
         self._cells = np.union1d(instance.candidates, cells_of(instance.given)[:1])
+        self._least = instance.given[self._cells].astype(np.float32)
         empty = np.zeros((3, 0), np.float32)
         self._state = gradient.State(*[empty] * 7)
         self._restarts = Restarts(0.5)
@@ -71,6 +72,11 @@ class Relaxation:
                 if thin_cuts(network, share[network.cell], 0.95 * need.required - 0.2, 1):
                     violated.append(need)
         return self._take_in(violated[: 4 + len(self._needs) // 2]) if violated else 0
+
+    def commit(self, cells: Cells) -> None:
+        """Hold these cells in full from now on."""
+        self._least[np.searchsorted(self._cells, cells)] = 1
+        self._restart()
 
     def share(self) -> Floats:
         """How much of each cell of the grid is held."""
@@ -126,9 +132,12 @@ class Relaxation:
                     for part, size in zip(self._state, sizes, strict=True)
                 )
             )
-            self._restarts = Restarts(self._restarts.weight)
-            self._anchor()
+            self._restart()
         return len(self._needs) - before
+
+    def _restart(self) -> None:
+        self._restarts = Restarts(self._restarts.weight)
+        self._anchor()
 
     def _anchor(self) -> None:
         for part in self._state:
@@ -151,7 +160,7 @@ class Relaxation:
         numbers = (
             np.repeat([need.required for need in needs], [need.core.periods for need in needs]),
             instance.price[self._cells] / self._typical,
-            given,
+            self._least,
             1 / np.maximum(np.bincount(column, minlength=len(given)), 1),
             (entering > 0) / (gradient.ARC_SCALE * entering + 1),
             (leaving > 0) / (gradient.ARC_SCALE * leaving + 1),
@@ -159,5 +168,5 @@ class Relaxation:
         )
         return gradient.Layout(
             *(part.astype(np.uint32, copy=False) for part in indices),
-            *(part.astype(np.float32) for part in numbers),
+            *(part.astype(np.float32, copy=False) for part in numbers),
         )

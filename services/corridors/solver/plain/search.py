@@ -59,11 +59,14 @@ class Search:
         effort = min((region.effort for region in still_open), default=0)
         due = sorted((r for r in still_open if r.effort == effort), key=lambda r: -len(r.cuts))
         self._bounds = {region: region.bound for region in self._regions}
+        widest = sorted(due, key=lambda r: r.bound - self._instance.cost(r.part_of(turn.plan)))[:1]
+        dives = [
+            self._pool.submit(turn.improve, self._window(region), turn.plan, effort)
+            for region in widest
+            if effort
+        ]
         tasks = {r: self._pool.submit(turn.settle, r, partial(self._raise_bound, r)) for r in due}
-        if effort and len(due) == 1:  # work for the other core
-            self._take(
-                [self._pool.submit(turn.improve, self._window(due[0]), turn.plan, effort + 1)]
-            )
+        self._take(dives)
         self._regions = [tasks[r].result() if r in tasks else r for r in self._regions]
         self._ledger.raise_bound(sum(region.bound for region in self._regions))
 
@@ -105,7 +108,7 @@ class Search:
 
     def _improve(self, windows_and_starts: Iterable[tuple[Cells, Cells]]) -> None:
         turn = self._turn()
-        self._take([self._pool.submit(turn.improve, *task, 0) for task in windows_and_starts])
+        self._take([self._pool.submit(turn.improve, *task) for task in windows_and_starts])
 
     def _take(self, tasks: list[Future[Exchange]]) -> None:
         for task in tasks:

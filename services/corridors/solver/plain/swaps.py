@@ -10,8 +10,8 @@ from corridors.solver.plain.instance import Instance
 from corridors.solver.plain.weighting import Allowance, Rows, search_rows
 
 _LEAN = 0.3
-_SPELL = 5_000  # steps between looks at the clock, and between fadings of the weights
-_FADE = 0.7
+_WORK_PER_CELL = 200_000  # at a patience of 1: about 50 steps
+_FADE = 0.9  # of the weights, after each spell
 _MAX_ROWS = 2_500
 
 
@@ -32,7 +32,7 @@ class Swaps:
     def cheaper(
         self, start: Cells, cost: float, patience: int, stopped: Callable[[], bool]
     ) -> Iterator[Cells]:
-        """Ever cheaper plans below `cost`, until `patience` steps find none. Any start will do."""
+        """Ever cheaper plans below `cost`, until `patience` runs out. Any start will do."""
         price, held = self._instance.price[self._columns], np.isin(self._columns, start)
         none = np.zeros(len(held), bool)
         while self._find(
@@ -54,20 +54,21 @@ class Swaps:
             yield self._columns[held]
 
     def _find(
-        self, allowed: Allowance, held: Mask, steps: int, stopped: Callable[[], bool]
+        self, allowed: Allowance, held: Mask, patience: float, stopped: Callable[[], bool]
     ) -> bool:
-        """Effort is counted in steps, never in seconds, so that a search repeats exactly."""
-        while steps > 0 and not stopped():
-            left = search_rows(self._rows, allowed, held, _SPELL, int(self._random.integers(2**31)))
-            steps -= _SPELL - max(left, 0)
-            if left < 0:
+        """Effort is counted in work, never in seconds, so that a search repeats exactly."""
+        work_left = patience * _WORK_PER_CELL * len(held)
+        while work_left > 0 and not stopped():
+            met, work = search_rows(self._rows, allowed, held, int(self._random.integers(2**31)))
+            work_left -= work
+            if not met:
                 self._rows.weight[:] = self._rows.weight * _FADE + 1
                 continue
             cuts = self._missed_by(self._columns[held])
             if not cuts:
                 return True
             self._add(cuts)
-            steps -= 10 + sum(cut.need.size for cut in cuts) // 100
+            work_left -= sum(len(n.network.head) * n.required for n in {c.need for c in cuts}) // 4
         return False
 
     def _missed_by(self, cells: Cells) -> list[Cut]:

@@ -7,7 +7,7 @@ from corridors.solver.plain.greedy import prune
 from corridors.solver.plain.instance import Instance
 from corridors.solver.plain.swaps import Swaps
 
-_STEPS_PER_CELL = 100
+_PATIENCE = 2
 
 
 def nearest_to(earlier: Cells, cells: Cells, instance: Instance, control: Control) -> Cells:
@@ -17,7 +17,7 @@ def nearest_to(earlier: Cells, cells: Cells, instance: Instance, control: Contro
     columns = np.union1d(cells, earlier)
     share = 0.5 * instance.holding(cells) + 0.5 * instance.holding(earlier)
     swaps = Swaps(instance, columns, share, (), seed=0)
-    for nearer in swaps.nearer(cells, earlier, _STEPS_PER_CELL * len(columns), control.expired):
+    for nearer in swaps.nearer(cells, earlier, _PATIENCE, control.expired):
         cells = nearer
     return prune(
         instance.needs, instance.given, cells[np.argsort(np.isin(cells, earlier), kind="stable")]

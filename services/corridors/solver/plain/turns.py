@@ -9,12 +9,13 @@ import numpy as np
 from corridors.model import Cells, Control, Floats
 from corridors.solver.plain import master
 from corridors.solver.plain.cuts import Pool
+from corridors.solver.plain.diving import dive
 from corridors.solver.plain.instance import Instance
 from corridors.solver.plain.regions import Region
 from corridors.solver.plain.swaps import Swaps
 
 _PROMISING = 0.01  # the share in the relaxation at which a cell is worth trying
-_STEPS_PER_CELL = 50
+_ITERATIONS = 8_000  # of the simplex method, in a region's first turn at branching
 
 log = logging.getLogger(__name__)
 
@@ -38,14 +39,24 @@ class Turn:
     control: Control
     seed: int
 
-    def improve(self, window: Cells, start: Cells, effort: int) -> Exchange:
-        """Look for a cheaper plan that differs only within `window`, from any `start`."""
+    def improve(self, window: Cells, start: Cells, effort: int = 0) -> Exchange:
+        """Look for a cheaper plan that differs only within `window`, from any `start`.
+
+        With any effort, a dive supplies the start instead.
+        """
         columns = self._promising(window, self.plan, start)
         local = self.instance.deciding(columns, self.instance.holding(self.plan))
         best = part = np.intersect1d(self.plan, columns)
+        if effort:
+            plans = dive(local, columns, min(2 * effort - 1, 9), self.control.expired)
+            start = min(plans, key=local.cost, default=part)
+            best = min(part, start, key=local.cost)
+            log.debug(
+                "dive among %d cells: %g to %g", len(columns), *map(local.cost, (part, start))
+            )
         swaps = Swaps(local, columns, self.share, (), self.seed)
-        patience = _STEPS_PER_CELL * len(columns) * 2 ** min(effort, 6)
-        for cells in swaps.cheaper(start, local.cost(part), patience, self.control.expired):
+        patience = 2 ** min(2 * effort, 6)
+        for cells in swaps.cheaper(start, local.cost(best), patience, self.control.expired):
             best = cells
         return Exchange(np.setdiff1d(part, best), np.setdiff1d(best, part))
 
@@ -59,9 +70,8 @@ class Turn:
             region = self._relax(local, region)
             on_bound(region.bound)
         region = self._swap(local, replace(region, best=best), best)
-        for _ in range(effort):
-            if region.is_solved(local, self.plan) or self.control.expired():
-                break
+        work = _ITERATIONS * 4 ** (effort - 1) if effort else 0
+        while work > 0 and not region.is_solved(local, self.plan) and not self.control.expired():
             nodes = 20 * 10 ** min(effort, 7)
             best = region.cheapest(local, self.plan)
             found = master.branch(
@@ -71,6 +81,7 @@ class Turn:
                 "%d cells, %d cuts, %d nodes: bound %g, best %g",
                 *(len(region.cells), len(region.cuts), nodes, found.bound, local.cost(best)),
             )
+            work -= found.work + _ITERATIONS // 4
             bound = max(region.bound, local.rounded(found.bound))
             on_bound(bound)
             tried = np.unique(np.concatenate([region.tried, *found.candidates]))
@@ -81,7 +92,7 @@ class Turn:
         return replace(region, effort=effort + 1)
 
     def _relax(self, local: Instance, region: Region) -> Region:
-        columns = np.unique(np.concatenate([local.candidates, *(cut.cells for cut in region.cuts)]))
+        columns = master.columns_of(local, region.cuts)
         found = master.relax(local, columns, region.cuts, self.share, 12, self.control)
         if found is None:
             return region
@@ -98,7 +109,7 @@ class Turn:
         best = region.cheapest(local, self.plan)
         columns = self._promising(region.cells, best, start, region.tried)
         swaps = Swaps(local, columns, self.share, region.cuts, self.seed + len(region.cuts))
-        patience = _STEPS_PER_CELL * len(columns) * 2 ** min(region.effort, 4)
+        patience = 2 ** min(region.effort, 4)
         for cells in swaps.cheaper(start, local.cost(best), patience, self.control.expired):
             best = cells
             if region.bound > local.below(local.cost(best)):

@@ -15,7 +15,9 @@ from corridors.model import Floats, Mask
 Ints = NDArray[np.int32]
 Index = NDArray[np.uint32]
 
+_SPELL_STEPS, _SPELL_WORK = 5_000, 100_000_000  # between looks at the clock
 _TABU = 1e15  # added to the score of a cell that moved too lately to move back
+_WEAR = 0.01  # of the mean weight, added to a cell's score at each move, so that others get a turn
 
 
 class Rows(NamedTuple):
@@ -36,14 +38,17 @@ class Allowance(NamedTuple):
 
 
 @kernel
-def search_rows(rows: Rows, allowed: Allowance, held: Mask, steps: int, seed: int) -> int:
-    """Change `held` until it meets every row within the allowance; return the steps left, or -1."""
+def search_rows(rows: Rows, allowed: Allowance, held: Mask, seed: int) -> tuple[bool, int]:
+    """Change `held` for one spell, or until it meets every row within the allowance.
+
+    Return whether it does, and the work done, in entries visited.
+    """
     first, column, count, least, weight = rows
     price, most_cost, novel, most_novelty = allowed
     cells = len(held)
     sign = np.empty(cells, np.int32)  # what flipping a cell does to a row's shortage
     harm = np.zeros(cells, np.int64)  # and to the weighted sum of all shortages
-    moved = np.full(cells, -99, np.int64)
+    moved, wear = np.full(cells, -99, np.int64), np.zeros(cells)
     inside, place = np.empty(cells, np.uint32), np.empty(cells, np.int64)
     cost, novelty, size = 0.0, 0, 0
     for cell in range(cells):
@@ -74,22 +79,28 @@ def search_rows(rows: Rows, allowed: Allowance, held: Mask, steps: int, seed: in
             violated[violations], rank[row] = row, violations
             violations += 1
 
-    for step in range(steps):
+    friction = _WEAR * weight.sum() / max(len(weight), 1)
+    work = 3 * len(column)
+    for step in range(_SPELL_STEPS):
+        work += 100 + size // 2
+        if work > _SPELL_WORK + 3 * len(column):
+            break
         seed = (seed * 1103515245 + 12345) & 0x7FFFFFFF
-        pick, best, rest = -1, np.inf, 1 + (seed >> 8) % 4
+        pick, best, lately = -1, np.inf, step - 1 - (seed >> 8) % 4
         if cost > most_cost or novelty > most_novelty:
             for index in range(size):
                 cell = inside[index]
                 if novel[cell] or novelty <= most_novelty:
-                    score = harm[cell] / price[cell] + _TABU * (step - moved[cell] <= rest)
+                    score = harm[cell] / price[cell] + wear[cell] + _TABU * (moved[cell] >= lately)
                     if score < best or (score == best and moved[cell] < moved[pick]):
                         pick, best = np.int64(cell), score
         elif violations == 0:
-            return steps - step
+            return True, work
         else:
             for index in range(violations):
                 row = violated[index]
                 weight[row] += 1
+                work += np.int64(first[row + 1] - first[row])
                 for entry in range(first[row], first[row + 1]):
                     cell = column[entry]
                     harm[cell] += max(sign[cell] * count[entry], -short[row])
@@ -97,7 +108,7 @@ def search_rows(rows: Rows, allowed: Allowance, held: Mask, steps: int, seed: in
             for entry in range(first[row], first[row + 1]):
                 cell = column[entry]
                 if sign[cell] < 0:
-                    score = harm[cell] / price[cell] + _TABU * (step - moved[cell] <= rest + 1)
+                    score = harm[cell] / price[cell] + wear[cell] + _TABU * (moved[cell] >= lately)
                     if score < best or (score == best and moved[cell] < moved[pick]):
                         pick, best = np.int64(cell), score
         if pick < 0:
@@ -109,6 +120,7 @@ def search_rows(rows: Rows, allowed: Allowance, held: Mask, steps: int, seed: in
             was = short[row]
             short[row] = now = was + turn * count_of[slot]
             if max(was, now) > -largest[row] and min(was, now) < largest[row]:
+                work += np.int64(first[row + 1] - first[row])
                 heavy, common = weight[row], max(was, 0) - max(now, 0)
                 for entry in range(first[row], first[row + 1]):
                     cell = column[entry]
@@ -122,6 +134,7 @@ def search_rows(rows: Rows, allowed: Allowance, held: Mask, steps: int, seed: in
                 last = violated[violations]
                 violated[rank[row]], rank[last] = last, rank[row]
         sign[pick], harm[pick], moved[pick], held[pick] = -turn, undo, step, turn < 0
+        wear[pick] += friction / price[pick]
         cost, novelty = cost - turn * price[pick], novelty - turn * novel[pick]
         if turn < 0:
             inside[size], place[pick] = pick, size
@@ -129,4 +142,4 @@ def search_rows(rows: Rows, allowed: Allowance, held: Mask, steps: int, seed: in
         else:
             size -= 1
             inside[place[pick]], place[inside[size]] = inside[size], place[pick]
-    return -1
+    return False, work
