@@ -1,11 +1,11 @@
 """Progress on standard error: a live line on a terminal, plain lines elsewhere."""
 
+import math
 import signal
 import sys
 import threading
-import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from typing import TYPE_CHECKING
 
 from corridors.cli.options import seconds_spent
@@ -18,34 +18,57 @@ _QUIET_SECONDS = 1.0  # between plain lines of one stage
 
 
 def describe(progress: Progress) -> str:
-    parts = [progress.stage + (f" {progress.done:,}/{progress.total:,}" if progress.total else "")]
+    from corridors.results.wording import at_least, number, percent, printable
+
+    parts = [printable(progress.stage)]
+    if progress.total:
+        parts[0] += f" {progress.done:,}/{progress.total:,}"
     if progress.value is not None:
-        parts.append(f"plan {progress.value:,.10g}")
-    if progress.lower_bound is not None:
-        parts.append(f"bound {progress.lower_bound:,.10g}")
+        parts.append(f"plan {number(progress.value)}")
+    if progress.lower_bound is not None and math.isfinite(progress.lower_bound):
+        parts.append(f"bound {at_least(progress.lower_bound)}")
         if progress.value is not None:
-            parts.append(f"gap {relative_gap(progress.value, progress.lower_bound):.2%}")
+            parts.append(f"gap {percent(relative_gap(progress.value, progress.lower_bound))}")
     return "  ".join(parts)
 
 
 class _Lines:
+    """At most a line a second within one stage. The latest news is held back, never dropped."""
+
     def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._stage, self._line, self._when = "", "", 0.0
+        self._lock = threading.RLock()
+        self._stage, self._printed, self._latest = "", "", ""
+        self._quiet: threading.Timer | None = None
 
     def __call__(self, progress: Progress) -> None:
-        line, now = describe(progress), time.monotonic()
         with self._lock:
-            due = progress.stage != self._stage or now - self._when >= _QUIET_SECONDS
-            if due and line != self._line:
-                self._stage, self._line, self._when = progress.stage, line, now
-                print(f"{seconds_spent():6.1f} s  {line}", file=sys.stderr, flush=True)
+            self._latest = describe(progress)
+            if progress.stage != self._stage or not self._quiet:
+                self._stage = progress.stage
+                self._print()
+
+    def close(self) -> None:
+        with self._lock:
+            self._latest = self._printed
+            self._print()
+
+    def _print(self) -> None:
+        with self._lock:
+            if self._quiet:
+                self._quiet.cancel()
+                self._quiet = None
+            if self._latest != self._printed:
+                self._printed = self._latest
+                print(f"{seconds_spent():6.1f} s  {self._printed}", file=sys.stderr, flush=True)
+                self._quiet = threading.Timer(_QUIET_SECONDS, self._print)
+                self._quiet.start()
 
 
 @contextmanager
 def progress_display() -> Iterator[Callable[[Progress], None]]:
     if not sys.stderr.isatty():
-        yield _Lines()
+        with closing(_Lines()) as lines:
+            yield lines
         return
     from rich.console import Console
     from rich.progress import Progress as Display

@@ -18,6 +18,7 @@ from corridors.cli import (
     single,
     tradeoff,
 )
+from corridors.cli.options import restart_clock
 from corridors.model import CorridorsError, InputError
 
 app = typer.Typer(
@@ -61,6 +62,8 @@ def _front(
 
 def run(arguments: list[str] | None = None) -> int:
     """Run one command, and return its exit status."""
+    if arguments is not None:  # one of many in this process
+        restart_clock()
     try:
         app(arguments, prog_name="corridors")
     except SystemExit as ending:

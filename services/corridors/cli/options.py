@@ -6,8 +6,7 @@ from typing import Annotated
 
 import typer
 
-_STARTED = time.monotonic()
-_PYTHON_START_SECONDS = 0.2
+_started = time.monotonic() - 0.3  # Python's own start-up came before this line
 
 StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="The study's TOML file.")]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write the result in.")]
@@ -26,4 +25,9 @@ Server = Annotated[
 
 def seconds_spent() -> float:
     """Since the command began."""
-    return time.monotonic() - _STARTED + _PYTHON_START_SECONDS
+    return time.monotonic() - _started
+
+
+def restart_clock() -> None:
+    global _started
+    _started = time.monotonic()
