@@ -67,7 +67,7 @@ def run(arguments: list[str] | None = None) -> int:
     try:
         app(arguments, prog_name="corridors")
     except SystemExit as ending:
-        return ending.code if ending.code in (0, 2) else 1  # type: ignore[return-value]
+        return {None: 0, 0: 0, 2: 2}.get(ending.code, 1)  # type: ignore[arg-type]
     except (CorridorsError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1

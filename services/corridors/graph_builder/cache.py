@@ -57,7 +57,7 @@ def encode(graph: Graph) -> bytes:
         **{name: value for name, value in optional.items() if value is not None},
     }
     buffer = io.BytesIO()
-    np.savez(buffer, allow_pickle=False, **arrays)  # type: ignore[arg-type]
+    np.savez(buffer, allow_pickle=False, **arrays)
     return buffer.getvalue()
 
 

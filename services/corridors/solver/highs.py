@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 from typing import Any
 
@@ -33,7 +33,6 @@ _ENDINGS = {
     _Status.kSolutionLimit: Ending.STOPPED,
     _Status.kObjectiveTarget: Ending.STOPPED,
     _Status.kInterrupt: Ending.STOPPED,
-    _Status.kHighsInterrupt: Ending.STOPPED,
 }
 
 
@@ -113,7 +112,7 @@ class Highs:
             highs.setSolution(
                 len(start), np.arange(len(start), dtype=np.int32), start.astype(float)
             )
-        latest = {"ending": Ending.STOPPED, "x": None, "value": np.inf, "bound": -np.inf}
+        latest = Outcome(Ending.STOPPED)
         failures: list[BaseException] = []
         stop = threading.Event()
 
@@ -128,15 +127,17 @@ class Highs:
             return call
 
         def improved(event: Any) -> None:
+            nonlocal latest
             x = np.array(event.data_out.mip_solution)
-            latest.update(x=x, value=event.data_out.objective_function_value * unit)
+            latest = replace(latest, x=x, value=event.data_out.objective_function_value * unit)
             if on_solution and not stop.is_set():
                 on_solution(x)
 
         def polled(event: Any) -> None:
+            nonlocal latest
             bound = event.data_out.mip_dual_bound * unit
-            if np.isfinite(bound) and bound > latest["bound"]:
-                latest["bound"] = bound
+            if np.isfinite(bound) and bound > latest.bound:
+                latest = replace(latest, bound=bound)
                 if on_bound and not stop.is_set():
                     on_bound(bound)
             event.interrupt(stop.is_set() or control.expired())
@@ -155,7 +156,7 @@ class Highs:
             raise failures[0]
         if not finished:
             self._left_behind = True
-            return Outcome(**latest)  # type: ignore[arg-type]
+            return latest
         return self._outcome()
 
     def _outcome(self) -> Outcome:

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class LinearModel:
-    """Minimise cost @ x + offset, with row_lower <= matrix @ x <= row_upper, lower <= x <= upper."""
+    """Minimise cost @ x + offset, with x and the rows of matrix @ x within their limits."""
 
     cost: Floats
     offset: float

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from corridors.flow.separation import thin_cuts
-from corridors.model import Cells, Floats
+from corridors.model import Cells, Floats, Mask
 from corridors.solver.plain.instance import Instance, Need
 
 
@@ -20,7 +20,7 @@ class Cut(NamedTuple):
     least: int
     need: Need
 
-    def missing(self, share: Floats) -> float:
+    def missing(self, share: Floats | Mask) -> float:
         return self.least - float((self.counts * share[self.cells]).sum())
 
 
@@ -58,7 +58,12 @@ def cut_through(instance: Instance, need: Need, nodes: NDArray[np.integer]) -> C
 
 
 def violated_cuts(
-    instance: Instance, need: Need, point: Floats, inside: Floats, lean: float, depth: int = 1
+    instance: Instance,
+    need: Need,
+    point: Floats | Mask,
+    inside: Floats,
+    lean: float,
+    depth: int = 1,
 ) -> list[Cut]:
     """Cuts that `point` misses, sought at a point that leans toward `inside`.
 

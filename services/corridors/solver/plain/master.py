@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -15,7 +16,7 @@ from corridors.solver.plain.instance import Instance
 Floor = tuple[Cells, float]  # every plan spends at least this much on these cells
 
 # The local search finds plans far sooner than HiGHS's own heuristics do.
-_PROOF_ONLY = {
+_PROOF_ONLY: dict[str, Any] = {
     "mip_heuristic_effort": 0.0,
     "mip_heuristic_run_feasibility_jump": False,
     "mip_heuristic_run_rins": False,
@@ -117,7 +118,7 @@ def worth_buying(instance: Instance, cuts: Sequence[Cut], cost: float, control: 
     """
     columns = columns_of(instance, cuts)
     model = state(instance, columns, cuts)
-    options = {"solver": "ipx", "run_crossover": "off", "presolve": "off"}
+    options: dict[str, Any] = {"solver": "ipx", "run_crossover": "off", "presolve": "off"}
     duals = Highs(model, relaxed=True, **options).run(control).duals
     if duals is None:
         return columns

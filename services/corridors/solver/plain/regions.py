@@ -66,7 +66,7 @@ def regions_of(instance: Instance, cuts: Sequence[Cut]) -> list[Region]:
     return [
         Region(
             np.flatnonzero(owner == number).astype(np.int32),
-            tuple(cuts[row] for row in np.flatnonzero(group[: len(cuts)] == number)),
+            tuple(cuts[row] for row in np.flatnonzero(group[: len(cuts)] == number).tolist()),
         )
         for number in np.unique(group[: len(cuts)])
     ]

@@ -14,6 +14,7 @@ level. Those nodes form a cut, and the cuts of all levels together imply the bou
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -166,7 +167,6 @@ class Relaxation:
             (leaving > 0) / (gradient.ARC_SCALE * leaving + 1),
             1 / np.diff(layer),
         )
-        return gradient.Layout(
-            *(part.astype(np.uint32, copy=False) for part in indices),
-            *(part.astype(np.float32, copy=False) for part in numbers),
-        )
+        parts: list[Any] = [part.astype(np.uint32, copy=False) for part in indices]
+        parts += [part.astype(np.float32, copy=False) for part in numbers]
+        return gradient.Layout(*parts)

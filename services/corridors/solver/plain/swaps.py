@@ -100,7 +100,7 @@ class Swaps:
             np.concatenate([rows.first, ends]).astype(np.uint32),
             np.concatenate([rows.column, *(c[c >= 0].astype(np.uint32) for c in columns)]),
             np.concatenate(
-                [rows.count, *(k.counts[c >= 0] for k, c in zip(cuts, columns, strict=True))]
+                [rows.counts, *(k.counts[c >= 0] for k, c in zip(cuts, columns, strict=True))]
             ),
             np.concatenate([rows.least, np.array([cut.least for cut in cuts], np.int32)]),
             np.concatenate([rows.weight, weights]),

@@ -1,4 +1,4 @@
-"""Among plans of one cost, prefer the cells of an earlier plan, so that ties look like no change."""
+"""Among plans of one cost, prefer an earlier plan's cells, so that ties are not taken for news."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ _PATIENCE = 2
 
 
 def nearest_to(earlier: Cells, cells: Cells, instance: Instance, control: Control) -> Cells:
-    """A plan that costs no more than `cells`, with as few cells outside `earlier` as can be found."""
+    """A plan no dearer than `cells`, with as few cells outside `earlier` as can be found."""
     if not len(np.setdiff1d(cells, earlier)) or not len(np.setdiff1d(earlier, cells)):
         return cells
     columns = np.union1d(cells, earlier)

@@ -23,7 +23,7 @@ _WEAR = 0.01  # of the mean weight, added to a cell's score at each move, so tha
 class Rows(NamedTuple):
     first: Index  # of each row's entries
     column: Index
-    count: Ints
+    counts: Ints
     least: Ints
     weight: NDArray[np.int64]
 
@@ -80,13 +80,13 @@ def search_rows(rows: Rows, allowed: Allowance, held: Mask, seed: int) -> tuple[
             violations += 1
 
     friction = _WEAR * weight.sum() / max(len(weight), 1)
-    work = 3 * len(column)
+    work = np.int64(3 * len(column))
     for step in range(_SPELL_STEPS):
         work += 100 + size // 2
         if work > _SPELL_WORK + 3 * len(column):
             break
         seed = (seed * 1103515245 + 12345) & 0x7FFFFFFF
-        pick, best, lately = -1, np.inf, step - 1 - (seed >> 8) % 4
+        pick, best, lately = np.int64(-1), np.inf, step - 1 - (seed >> 8) % 4
         if cost > most_cost or novelty > most_novelty:
             for index in range(size):
                 cell = inside[index]
@@ -95,7 +95,7 @@ def search_rows(rows: Rows, allowed: Allowance, held: Mask, seed: int) -> tuple[
                     if score < best or (score == best and moved[cell] < moved[pick]):
                         pick, best = np.int64(cell), score
         elif violations == 0:
-            return True, work
+            return True, int(work)
         else:
             for index in range(violations):
                 row = violated[index]
@@ -142,4 +142,4 @@ def search_rows(rows: Rows, allowed: Allowance, held: Mask, seed: int) -> tuple[
         else:
             size -= 1
             inside[place[pick]], place[inside[size]] = inside[size], place[pick]
-    return False, work
+    return False, int(work)
