@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from corridors.model import Control, Floats
+from corridors.model import Control, Floats, Mask
 from corridors.solver.first_order import Iterate
 from corridors.solver.variations.draft import Draft, TooLate
 from corridors.solver.variations.finishing import TRACE, finished, focus, repaired, trimmed
@@ -129,15 +129,24 @@ def rounded(record: Record, guide: Floats, control: Control) -> Draft:
     assert record.best is not None
     rules, best = record.rules, record.best
     focus(rules, best.held | (guide > TRACE))
-    likely = cells_of((guide > 0.3) & ~rules.given)
-    likely = likely[np.argsort(-guide[likely], kind="stable")]
-    held = rules.given.copy()
-    spent = rules.cost[held].sum() + np.cumsum(rules.cost[likely]) - rules.cost[likely]
-    held[likely[spent <= 1.05 * rules.budget]] = True  # more would only take long to trim
-    draft = finished(best.becoming(held), control, guide)
+    if not rules.cost_weight and best.cost < 0.9 * rules.budget:
+        # Trimming can outlast the time limit, and filling up a feasible plan needs none.
+        record.offer(best.becoming(_filled(rules, best.held, guide, rules.budget)))
+    # Far more than the budget would only take long to trim.
+    draft = finished(
+        best.becoming(_filled(rules, rules.given, guide, 1.05 * rules.budget)), control, guide
+    )
     if not draft.within_budget and not control.expired():
         # Trimming got stuck. Keep the cells of a plan that is within the budget, and trim the rest.
         both = repaired(draft.becoming(draft.held | best.held), guide)
         record.offer(finished(trimmed(both, control, guide, keep=best.held), control, guide))
     record.offer(draft)
     return draft
+
+
+def _filled(rules: Rules, held: Mask, guide: Floats, budget: float) -> Mask:
+    """With the likely cells added, the likeliest first, as far as the budget goes."""
+    likely = cells_of((guide > 0.3) & ~held)
+    likely, filled = likely[np.argsort(-guide[likely], kind="stable")], held.copy()
+    filled[likely[rules.cost[held].sum() + np.cumsum(rules.cost[likely]) <= budget]] = True
+    return filled

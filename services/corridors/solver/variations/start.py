@@ -82,9 +82,10 @@ def _first_plan(record: Record) -> None:
     if not draft.within_cap:
         proven = all(route.least for route in rules.ideal.values())
         raise _over_cap(rules, float(draft.price.sum()), proven)
-    draft = finished(
-        draft, share_of(control, 0.15) if record.best and not record.done() else control, guide
-    )
+    if not record.best or record.done():
+        draft = finished(draft, control, guide)
+    elif rules.goal.objective != "population":  # which nearly every cell adds to
+        draft = finished(draft, share_of(control, 0.15), guide)
     if record.best and draft.feasible and not record.best.better_than(draft):
         record.best = None  # among equals, the one with no idle cell
     record.offer(draft)
