@@ -37,7 +37,7 @@ RUN /tools/bin/uv pip install --python /opt/corridors --no-deps . \
 # Solving the example compiles the kernels, which each new pod would otherwise do again.
 RUN corridors example example \
     && NUMBA_CACHE_DIR=/opt/corridors/kernels \
-       corridors solve example/study.toml --out example/result --gap 0.01 --time-limit 600 \
+       corridors solve example/study.toml --out example/result --time-limit 600 \
     && chmod -R a+rX /opt/corridors
 
 FROM base

@@ -109,9 +109,10 @@ class TestDefaultValues:
         stranger = cluster.run_in(cluster.manifests.pod("test"), "python", "-c", GET, url)
         assert "403" in stranger.output(status=1)
 
-    def test_ray_refuses_a_stranger(self, cluster):
-        check = ["ray", "health-check", "--address", "ray-head:6379"]
-        stranger = cluster.run_in(cluster.manifests.pod("test"), *check)
+    def test_ray_takes_only_its_own_token(self, cluster):
+        pod, check = cluster.manifests.pod("ray-worker"), "ray health-check --address ray-head:6379"
+        cluster.run_in(pod, "sh", "-c", check).output()
+        stranger = cluster.run_in(pod, "sh", "-c", f"RAY_AUTH_TOKEN=wrong {check}")
         assert "AuthenticationError" in stranger.output(status=1)
 
     def test_the_services_drain_within_their_grace_period(self, cluster):

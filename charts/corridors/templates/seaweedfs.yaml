@@ -25,7 +25,7 @@ spec:
           command: [weed, -logtostderr, server]
           args:
             - -dir=/data
-            {{- /* Only S3 asks for a key, so the rest stays inside the pod. */}}
+            {{- /* The master, volume server and filer ask for no key, so they stay in the pod. */}}
             - -ip=127.0.0.1
             - -ip.bind=127.0.0.1
             - -master.telemetry=false
