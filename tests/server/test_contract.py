@@ -2,7 +2,6 @@
 
 import json
 import shutil
-import time
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -48,8 +47,6 @@ class Way:
 
 @pytest.fixture(params=["here-folder", "here-s3", "grpc-folder", "grpc-s3"])
 def way(request, tmp_path, monkeypatch):
-    # A command counts its time limit from when its process began.
-    monkeypatch.setattr("corridors.cli.options._STARTED", time.monotonic())
     if request.param.startswith("here"):
         on_s3 = request.param == "here-s3"
         return Way(tmp_path, [], request.getfixturevalue("s3_url") if on_s3 else None)
