@@ -22,7 +22,8 @@ class Ledger:
 
     @property
     def proven(self) -> bool:
-        return self.bound > self._instance.below(self.cost)
+        # Each region may be solved to its own tolerance, so their sum is given a wider one.
+        return self.bound > min(self._instance.below(self.cost), self.cost * (1 - 1e-8))
 
     @property
     def lower_bound(self) -> float:

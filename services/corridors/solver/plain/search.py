@@ -20,6 +20,8 @@ from corridors.solver.plain.regions import Region, grow, regions_of
 from corridors.solver.plain.relaxation import Relaxation
 from corridors.solver.plain.turns import Exchange, Turn
 
+_VAIN_DIVES = 2  # in a row, after which local search takes their place
+
 log = logging.getLogger(__name__)
 
 
@@ -38,6 +40,7 @@ class Search:
         self._bounds: dict[Region, float] = {}  # as they rise within a round
         self._lock = threading.Lock()
         self._round = 0
+        self._dives_left = _VAIN_DIVES
         cuts = relaxation.level_cuts()
         if relaxed := master.relax(instance, instance.candidates, cuts, self._share, 2, control):
             ledger.raise_bound(relaxed.bound)
@@ -60,13 +63,16 @@ class Search:
         due = sorted((r for r in still_open if r.effort == effort), key=lambda r: -len(r.cuts))
         self._bounds = {region: region.bound for region in self._regions}
         widest = sorted(due, key=lambda r: r.bound - self._instance.cost(r.part_of(turn.plan)))[:1]
-        dives = [
-            self._pool.submit(turn.improve, self._window(region), turn.plan, effort)
+        diving, cost = self._dives_left > 0, self._ledger.cost
+        searches = [
+            self._pool.submit(turn.improve, self._window(region), turn.plan, effort, diving)
             for region in widest
             if effort
         ]
         tasks = {r: self._pool.submit(turn.settle, r, partial(self._raise_bound, r)) for r in due}
-        self._take(dives)
+        self._take(searches)
+        if searches and diving:
+            self._dives_left = _VAIN_DIVES if self._ledger.cost < cost else self._dives_left - 1
         self._regions = [tasks[r].result() if r in tasks else r for r in self._regions]
         self._ledger.raise_bound(sum(region.bound for region in self._regions))
 

@@ -39,15 +39,14 @@ class Turn:
     control: Control
     seed: int
 
-    def improve(self, window: Cells, start: Cells, effort: int = 0) -> Exchange:
-        """Look for a cheaper plan that differs only within `window`, from any `start`.
-
-        With any effort, a dive supplies the start instead.
-        """
+    def improve(
+        self, window: Cells, start: Cells, effort: int = 0, diving: bool = False
+    ) -> Exchange:
+        """Look for a cheaper plan that differs only within `window`, from `start` or a dive."""
         columns = self._promising(window, self.plan, start)
         local = self.instance.deciding(columns, self.instance.holding(self.plan))
         best = part = np.intersect1d(self.plan, columns)
-        if effort:
+        if diving:
             plans = dive(local, columns, min(2 * effort - 1, 9), self.control.expired)
             start = min(plans, key=local.cost, default=part)
             best = min(part, start, key=local.cost)
@@ -55,7 +54,7 @@ class Turn:
                 "dive among %d cells: %g to %g", len(columns), *map(local.cost, (part, start))
             )
         swaps = Swaps(local, columns, self.share, (), self.seed)
-        patience = 2 ** min(2 * effort, 6)
+        patience = 2 ** min(2 * effort, 8)
         for cells in swaps.cheaper(start, local.cost(best), patience, self.control.expired):
             best = cells
         return Exchange(np.setdiff1d(part, best), np.setdiff1d(best, part))
