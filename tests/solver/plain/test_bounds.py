@@ -123,7 +123,7 @@ def test_branching_alone_proves_the_optimum(seed):
     case = Case(seed)
     instance, cuts, best = case.instance, case.some_cuts(), case.instance.candidates
     while True:
-        found = master.branch(instance, cuts, (), best, 10**6, Control(), lambda bound: None)
+        found = master.branch(instance, cuts, best, 10**6, Control(), lambda bound: None)
         assert found.bound <= case.optimum + 1e-9
         if not found.candidates:
             break

@@ -13,8 +13,6 @@ from corridors.solver.linear import LinearModel, compile_model
 from corridors.solver.plain.cuts import Cut, Pool, rows_of, violated_cuts
 from corridors.solver.plain.instance import Instance
 
-Floor = tuple[Cells, float]  # every plan spends at least this much on these cells
-
 # The local search finds plans far sooner than HiGHS's own heuristics do.
 _PROOF_ONLY: dict[str, Any] = {
     "mip_heuristic_effort": 0.0,
@@ -42,16 +40,12 @@ class Branched:
     work: int  # simplex iterations
 
 
-def state(
-    instance: Instance, columns: Cells, cuts: Iterable[Cut], floors: Sequence[Floor] = ()
-) -> LinearModel:
-    """Cuts and floors hold for every plan, so this model's bound is a bound on the instance."""
+def state(instance: Instance, columns: Cells, cuts: Iterable[Cut]) -> LinearModel:
+    """Cuts hold for every plan, so this model's bound is a bound on the instance."""
     rows, least = rows_of(cuts, columns)
-    price = instance.price[columns]
     buy = cp.Variable(len(columns), boolean=True)
-    constraints = [rows @ buy >= least]
-    constraints += [(price * np.isin(columns, cells)) @ buy >= spent for cells, spent in floors]
-    return compile_model(cp.Problem(cp.Minimize(price @ buy), constraints))
+    cost = instance.price[columns] @ buy
+    return compile_model(cp.Problem(cp.Minimize(cost), [rows @ buy >= least]))
 
 
 def relax(
@@ -86,7 +80,6 @@ def relax(
 def branch(
     instance: Instance,
     cuts: Sequence[Cut],
-    floors: Sequence[Floor],
     best: Cells,
     nodes: int,
     control: Control,
@@ -94,7 +87,7 @@ def branch(
 ) -> Branched:
     """Search for whole cells that meet the cuts and cost less than the plan `best`."""
     columns = np.union1d(worth_buying(instance, cuts, instance.cost(best), control), best)
-    highs = Highs(state(instance, columns, cuts, floors), mip_max_nodes=nodes, **_PROOF_ONLY)
+    highs = Highs(state(instance, columns, cuts), mip_max_nodes=nodes, **_PROOF_ONLY)
     points: list[Floats] = []
     start, cost = np.isin(columns, best).astype(float), instance.cost(best)
     outcome = highs.run(control, start=start, on_solution=points.append, on_bound=on_bound)

@@ -28,7 +28,6 @@ class Region:
     cells: Cells
     cuts: tuple[Cut, ...]  # on its own cells only
     bound: float = 0.0
-    floors: tuple[tuple[Cells, float], ...] = ()  # the bounds of the regions that it grew from
     best: Cells | None = None  # the cheapest known answer to its instance
     tried: Cells = field(default_factory=no_cells)  # cells that some master has chosen
     effort: int = 0  # how many turns it has had since it last grew
@@ -111,12 +110,9 @@ def grow(
 def _merged(*parts: Region | None) -> Region:
     regions = [part for part in parts if part]
     # A region's instance only gets harder as it grows, so its cuts and its bound still hold.
-    floors = [floor for region in regions for floor in region.floors]
-    floors += [(region.cells, region.bound) for region in regions if region.bound and region.effort]
     return Region(
         np.unique(np.concatenate([region.cells for region in regions])),
         tuple(cut for region in regions for cut in region.cuts),
         sum(region.bound for region in regions),
-        tuple(floors),
         tried=np.concatenate([region.tried for region in regions]),
     )

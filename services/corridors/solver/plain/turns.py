@@ -15,6 +15,7 @@ from corridors.solver.plain.regions import Region
 from corridors.solver.plain.swaps import Swaps
 
 _PROMISING = 0.01  # the share in the relaxation at which a cell is worth trying
+_WIDEST = 5  # times the promising cells, for local search
 _ITERATIONS = 8_000  # of the simplex method, in a region's first turn at branching
 
 log = logging.getLogger(__name__)
@@ -68,14 +69,16 @@ class Turn:
         if effort == 0:
             region = self._relax(local, region)
             on_bound(region.bound)
-        region = self._swap(local, replace(region, best=best), best)
+        if effort > 1:  # cells that the relaxation shuns may still belong to the optimum
+            wider = master.worth_buying(local, region.cuts, local.cost(best), self.control)
+            if len(wider) <= _WIDEST * len(self._promising(region.cells, best)):
+                region = replace(region, tried=np.union1d(region.tried, wider))
+        region = self._swap(local, replace(region, best=best), best, 4 ** min(effort, 6))
         work = _ITERATIONS * 4 ** (effort - 1) if effort else 0
         while work > 0 and not region.is_solved(local, self.plan) and not self.control.expired():
             nodes = 20 * 10 ** min(effort, 7)
             best = region.cheapest(local, self.plan)
-            found = master.branch(
-                local, region.cuts, region.floors, best, nodes, self.control, on_bound
-            )
+            found = master.branch(local, region.cuts, best, nodes, self.control, on_bound)
             log.debug(
                 "%d cells, %d cuts, %d nodes: bound %g, best %g",
                 *(len(region.cells), len(region.cuts), nodes, found.bound, local.cost(best)),
@@ -87,7 +90,7 @@ class Turn:
             region = replace(region, bound=bound, tried=tried)
             if not found.candidates:
                 break
-            region = self._swap(local, region, found.candidates[-1])
+            region = self._swap(local, region, found.candidates[-1], 2 ** min(effort, 5))
         return replace(region, effort=effort + 1)
 
     def _relax(self, local: Instance, region: Region) -> Region:
@@ -102,13 +105,12 @@ class Turn:
             tried=np.union1d(region.tried, found.support),
         )
 
-    def _swap(self, local: Instance, region: Region, start: Cells) -> Region:
+    def _swap(self, local: Instance, region: Region, start: Cells, patience: int) -> Region:
         if region.is_solved(local, self.plan):
             return region
         best = region.cheapest(local, self.plan)
         columns = self._promising(region.cells, best, start, region.tried)
         swaps = Swaps(local, columns, self.share, region.cuts, self.seed + len(region.cuts))
-        patience = 2 ** min(region.effort, 4)
         for cells in swaps.cheaper(start, local.cost(best), patience, self.control.expired):
             best = cells
             if region.bound > local.below(local.cost(best)):
