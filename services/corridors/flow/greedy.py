@@ -1,7 +1,5 @@
 """Routes that are found quickly. They are often enough, and never proven the best."""
 
-from functools import reduce
-
 import numpy as np
 
 from corridors.flow.kernel import kernel
@@ -12,15 +10,10 @@ from corridors.flow.network import Nodes
 from corridors.model import Cells, Floats, Mask
 
 
-def always_suitable(need: Need, held: Mask) -> Cells:
-    periods = [cells[held[cells]] for cells in map(need.core.cells, range(need.core.periods))]
-    return reduce(lambda a, b: a[np.isin(a, b, assume_unique=True)], periods)
-
-
 def greedy_chains(need: Need, held: Mask) -> Cells:
     """Chains that share no cell."""
     limit, periods = int(need.limit), need.core.periods
-    chains = [np.full(periods, cell) for cell in always_suitable(need, held)[:limit]]
+    chains = [np.full(periods, cell) for cell in need.core.always_suitable(held)[:limit]]
     free = held.copy()
     free[[chain[0] for chain in chains]] = False
     while len(chains) < limit:

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from corridors.flow.greedy import always_suitable
 from corridors.flow.need import Need
 from corridors.flow.routing import Router
 from corridors.model import Cells, Demand, Dispersal, Grid, Habitat, Mask
@@ -13,9 +12,9 @@ def shortest_chains(
     habitat: Habitat, dispersal: Dispersal, grid: Grid, held: Mask, count: int, unit: DistanceUnit
 ) -> Cells:
     """`count` chains within the `held` cells, or as many as fit, of the least total length."""
-    demand = Demand("", "", (), habitat, dispersal, count)
-    need = Need(demand, habitat.within(held), grid, "per-period", count, np.inf, unit, 1.0)
-    still = always_suitable(need, held)[:count]
+    still = habitat.always_suitable(held)[:count]
     if len(still) == count:
         return np.repeat(still[:, None], habitat.periods, axis=1)
+    demand = Demand("", "", (), habitat, dispersal, count)
+    need = Need(demand, habitat.within(held), grid, "per-period", count, np.inf, unit, 1.0)
     return Router(need).route(held).chains

@@ -46,9 +46,8 @@ def network_of(habitat: Habitat, dispersal: Dispersal, width: int) -> Network:
 def on_some_chain(habitat: Habitat, dispersal: Dispersal, width: int) -> Habitat:
     """The nodes that lie on a path from the first period to the last. Lists no arcs."""
     cell, layer = habitat.nodes()
-    alive = _prune(cell, layer, dispersal.reach, width)
-    spans = map(slice, layer[:-1], layer[1:])
-    return Habitat.from_cells(cell[span][alive[span]] for span in spans)
+    alive = np.flatnonzero(_prune(cell, layer, dispersal.reach, width))
+    return Habitat.from_nodes(cell[alive], alive.searchsorted(layer))
 
 
 @kernel

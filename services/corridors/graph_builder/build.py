@@ -1,11 +1,7 @@
 """Reduce one demand to its graph."""
 
-from functools import reduce
-
-import numpy as np
-
 from corridors import flow
-from corridors.model import Demand, Goal, Graph, Habitat, Land, no_cells
+from corridors.model import Demand, Goal, Graph, Land, no_cells
 
 
 def build_graph(demand: Demand, land: Land, goal: Goal) -> Graph:
@@ -26,14 +22,9 @@ def per_period_graph(demand: Demand, land: Land) -> Graph:
     core = flow.on_some_chain(demand.habitat.within(land.usable), dispersal, width)
     existing = len(flow.chains_within(core, dispersal, width, land.protected, target))
     # A chain can stay in a cell that always suits it, so one such cell to spare settles it.
-    if existing == target or _always_suitable(core) > target:
+    if existing == target or len(core.always_suitable(land.usable)) > target:
         required, essential = target, no_cells()
     else:
         required, needed = flow.essential_cells(flow.network_of(core, dispersal, width), target)
         essential = needed[land.for_sale[needed]]
     return Graph(demand, core, target, required, existing, essential)
-
-
-def _always_suitable(core: Habitat) -> int:
-    periods = map(core.cells, range(core.periods))
-    return len(reduce(lambda a, b: a[np.isin(a, b, assume_unique=True)], periods))

@@ -25,16 +25,18 @@ class Habitat:
     @classmethod
     def from_cells(cls, periods: Iterable[NDArray[np.integer]]) -> Self:
         """From each period's cells, in rising order."""
-        starts, lengths = [], []
-        for cells in periods:
-            first = np.flatnonzero(np.diff(cells, prepend=-2) != 1)
-            starts.append(cells[first])
-            lengths.append(np.diff(first, append=len(cells)))
-        return cls(
-            np.concatenate(starts).astype(np.int32),
-            np.concatenate(lengths).astype(np.int32),
-            np.cumsum([0, *map(len, starts)], dtype=np.int64),
-        )
+        parts = list(periods)
+        return cls.from_nodes(np.concatenate(parts), np.cumsum([0, *map(len, parts)]))
+
+    @classmethod
+    def from_nodes(cls, cells: NDArray[np.integer], layer: NDArray[np.integer]) -> Self:
+        """The inverse of `nodes`."""
+        begins = np.empty(len(cells) + 1, bool)
+        begins[1:-1] = cells[1:] - cells[:-1] != 1
+        begins[layer] = True
+        first = begins.nonzero()[0]
+        lengths = (first[1:] - first[:-1]).astype(np.int32)
+        return cls(cells[first[:-1]].astype(np.int32), lengths, first.searchsorted(layer))
 
     @classmethod
     def from_masks(cls, periods: Iterable[Mask]) -> Self:
@@ -68,7 +70,16 @@ class Habitat:
         return np.where(inside, self._first_node()[run] + along, -1)
 
     def within(self, land: Mask) -> "Habitat":
-        return Habitat.from_cells(c[land[c]] for c in map(self.cells, range(self.periods)))
+        cells, layer = self.nodes()
+        kept = land[cells].nonzero()[0]
+        return Habitat.from_nodes(cells[kept], kept.searchsorted(layer))
+
+    def always_suitable(self, land: Mask) -> Cells:
+        """The cells of `land` that suit in every period, so that a chain can stay in each."""
+        cells = _expand(self.starts, self.lengths)
+        cells = np.sort(cells[land[cells]])
+        last = cells[self.periods - 1 :]
+        return last[last == cells[: len(last)]]
 
     def _first_node(self) -> NDArray[np.int64]:
         return np.concatenate([[0], np.cumsum(self.lengths, dtype=np.int64)])

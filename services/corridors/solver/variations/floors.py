@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from corridors.flow.greedy import always_suitable
 from corridors.flow.need import Need
 from corridors.flow.route import Route
 from corridors.flow.routing import Router
@@ -18,7 +17,7 @@ WIDE = 50_000  # nodes: for a range this wide, its whole network is the last res
 def cheap_refuges(rules: Rules, index: int, price: Floats) -> Mask:
     """A few of the cheapest cells that always suit a need. A wide range seldom needs others."""
     need, refuges = rules.needs[index], np.zeros(len(price), bool)
-    cells = always_suitable(need, rules.land.usable)
+    cells = need.core.always_suitable(rules.land.usable)
     refuges[cells[np.argsort(price[cells], kind="stable")[: 5 * need.demand.target + 200]]] = True
     return refuges
 
