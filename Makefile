@@ -29,6 +29,7 @@ $(READY): requirements-dev.lock pyproject.toml
 	test -x $(BIN)/uv || $(BIN)/python -m pip install --quiet --constraint requirements-dev.lock uv
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode -r requirements-dev.lock
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --no-deps --editable .
+	$(BIN)/python -m compileall -q services clients/python
 	touch $@
 
 COMPILE := $(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate

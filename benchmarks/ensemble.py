@@ -1,6 +1,6 @@
 """Ensembles and reruns on synthetic studies, each as a whole command, with its plans checked.
 
-    python benchmarks/ensemble.py [nights] [memory] [workers] [--side 180] [--species 282] ...
+    python -m benchmarks.ensemble [nights] [memory] [workers] [--side 180] [--species 282] ...
 
 nights   a first night, one with nothing changed, and one with a new scenario
 memory   many small scenarios against a quarter as many
@@ -11,7 +11,6 @@ is missed.
 """
 
 import argparse
-import subprocess
 import sys
 import tempfile
 import time
@@ -24,6 +23,7 @@ from typing import Any
 import psutil
 
 import corridors
+from benchmarks.command import landscape
 
 SINGLE_GAP, ROBUST_GAP = 0.01, 0.02
 STAGE_SECONDS, MOST_GB, UNCHANGED_SECONDS = 900, 8, 10
@@ -43,13 +43,6 @@ class Run:
     @property
     def worst_single_gap(self) -> float:
         return max(plan["gap"] for plan in self.summary["plans"] if plan["role"] == "single")
-
-
-def landscape(folder: Path, **sizes: int) -> Path:
-    flags = [f"--{name}={value}" for name, value in sizes.items()]
-    generator = Path(__file__).with_name("landscape.py")
-    subprocess.run([sys.executable, generator, folder, *flags], check=True)
-    return folder / "study.toml"
 
 
 def run(command: str, study: Path, out: Path, *flags: str) -> Run:

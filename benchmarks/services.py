@@ -7,7 +7,6 @@ synthetic one of the paper's size. Exits 1 if a check fails or a target is misse
 """
 
 import argparse
-import subprocess
 import sys
 import tempfile
 import time
@@ -18,6 +17,7 @@ from pathlib import Path
 import numpy as np
 
 import corridors
+from benchmarks.command import corridors_command, landscape
 from corridors.model.control import core_count
 from corridors_client import Client, Run
 from deploy.stack.seaweed import Seaweed
@@ -29,18 +29,11 @@ POLL_SECONDS = 0.25  # between one client's status calls
 SMALL_STUDIES = 5
 
 
-def synthetic(folder: Path, **sizes: int) -> Path:
-    flags = [f"--{name}={value}" for name, value in sizes.items()]
-    script = Path(__file__).with_name("landscape.py")
-    subprocess.run([sys.executable, script, folder, *flags], check=True, capture_output=True)
-    return folder / "study.toml"
-
-
 def timed_solve(study: Path, out: Path, *flags: object) -> float:
-    command = [sys.executable, "-m", "corridors", "solve", study, "--out", out, *flags]
-    began = time.monotonic()
-    subprocess.run([str(word) for word in command], check=True, capture_output=True)
-    seconds = time.monotonic() - began
+    run = corridors_command("solve", study, "--out", out, *flags)
+    if not run.ok:
+        sys.exit(f"{out.name}: the command failed")
+    seconds = run.seconds
     result = corridors.open_result(out)
     if not corridors.verify(study, result).ok or result.status not in ("optimal", "within_gap"):
         sys.exit(f"{out.name}: the plan fails its check, or did not reach the gap")
@@ -52,7 +45,7 @@ def timed_solve(study: Path, out: Path, *flags: object) -> float:
 
 def overhead(stack: Stack, study: Path, gap: float, folder: Path) -> bool:
     """Warm means that the workers have loaded their code. The study's files and graphs are new."""
-    warming = synthetic(folder / "warming", side=60, species=40, chains=10)
+    warming = landscape(folder / "warming", side=60, species=40, chains=10)
     remote = ("--server", stack.address)
     corridors.solve(warming, time_limit=10)  # compiles the kernels
     with Client(stack.address) as client:
@@ -67,7 +60,7 @@ def overhead(stack: Stack, study: Path, gap: float, folder: Path) -> bool:
 
 def many_runs(stack: Stack, clients: int, runs: int, folder: Path) -> bool:
     studies = [
-        synthetic(folder / f"small{seed}", seed=seed, side=20, species=4, chains=2)
+        landscape(folder / f"small{seed}", seed=seed, side=20, species=4, chains=2)
         for seed in range(1, SMALL_STUDIES + 1)
     ]
     optima = [corridors.solve(study).cost for study in studies]
@@ -122,7 +115,7 @@ def main() -> None:
         ending.callback(stack.stop)
         stack.start(nodes=1, cpus=core_count(), flags=[])
         if options.only != "many-runs":
-            study = options.study or synthetic(folder / "study")
+            study = options.study or landscape(folder / "study")
             met.append(overhead(stack, study, options.gap, folder))
         if options.only != "overhead":
             met.append(many_runs(stack, options.clients, options.runs, folder))

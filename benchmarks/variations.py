@@ -1,6 +1,6 @@
 """Every variation on one study of 0/1 maps, each as a whole command, with its result checked.
 
-    python benchmarks/variations.py [STUDY] [--time-limit 300] [--only NAME ...]
+    python -m benchmarks.variations [STUDY] [--time-limit 300] [--only NAME ...]
 
 Without STUDY it writes a synthetic one of the paper's size. Chances and capacities are synthetic
 too: each is highest at the heart of a range. Exits 1 if a check fails or a target is missed.
@@ -9,11 +9,8 @@ too: each is highest at the heart of a range. Exits 1 if a check fails or a targ
 import argparse
 import csv
 import json
-import os
-import subprocess
 import sys
 import tempfile
-import time
 import tomllib
 from itertools import pairwise
 from pathlib import Path
@@ -24,6 +21,7 @@ import rasterio
 from scipy.ndimage import gaussian_filter
 
 import corridors
+from benchmarks.command import corridors_command, landscape
 
 Settings = dict[str, dict[str, Any]]
 
@@ -104,21 +102,10 @@ def write_study(path: Path, settings: Settings, changes: Settings) -> Path:
     return path
 
 
-def command(*arguments: object) -> tuple[bool, float, float]:
-    """Whether it succeeded, its seconds, and its peak memory in GB."""
-    began = time.monotonic()
-    with tempfile.TemporaryFile() as log:
-        line = [sys.executable, "-m", "corridors", *map(str, arguments)]
-        _, status, usage = os.wait4(subprocess.Popen(line, stdout=log, stderr=log).pid, 0)
-        if status:
-            log.seek(0)
-            print(log.read().decode()[-1500:], file=sys.stderr)
-    return not status, time.monotonic() - began, usage.ru_maxrss / 1e6
-
-
 def run_case(name: str, study: Path, out: Path, limit: float) -> list[str]:
-    solved, seconds, memory = command("solve", study, "--out", out, "--time-limit", limit)
-    if not solved:
+    run = corridors_command("solve", study, "--out", out, "--time-limit", limit)
+    seconds, memory = run.seconds, run.gb
+    if not run.ok:
         return [f"{name}: the command failed"]
     summary = json.loads((out / "summary.json").read_text())
     value, bound, gap = (
@@ -129,7 +116,9 @@ def run_case(name: str, study: Path, out: Path, limit: float) -> list[str]:
     figures = f"{summary['cost']:,.0f} | {value:,.2f} | {bound:,.2f} | {gap:.2%}"
     print(f"| {name} | {figures} | {seconds:.0f} | {memory:.1f} |", flush=True)
     misses = {
-        "corridors verify refuses the plan": not command("verify", study, out / "plan.tif")[0],
+        "corridors verify refuses the plan": not corridors_command(
+            "verify", study, out / "plan.tif"
+        ).ok,
         "over the time limit": seconds > limit,
         f"over {MOST_GB:g} GB": memory > MOST_GB,
         "the gap is too wide": name == "definition-2" and gap > DEFINITION_2_GAP,
@@ -138,8 +127,9 @@ def run_case(name: str, study: Path, out: Path, limit: float) -> list[str]:
 
 
 def run_tradeoff(study: Path, out: Path, limit: float) -> list[str]:
-    solved, seconds, memory = command("tradeoff", study, "--out", out, "--time-limit", limit)
-    if not solved:
+    run = corridors_command("tradeoff", study, "--out", out, "--time-limit", limit)
+    seconds, memory = run.seconds, run.gb
+    if not run.ok:
         return ["tradeoff: the command failed"]
     points = json.loads((out / "summary.json").read_text())["points"]
     print(f"\nTrade-off: {len(points)} points in {seconds:.0f} s and {memory:.1f} GB\n")
@@ -171,11 +161,7 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as scratch:
         folder = (options.keep or Path(scratch)).resolve()
         folder.mkdir(parents=True, exist_ok=True)
-        study, limit = options.study or folder / "cape" / "study.toml", options.time_limit
-        if not options.study:
-            subprocess.run(
-                [sys.executable, Path(__file__).with_name("landscape.py"), study.parent], check=True
-            )
+        study, limit = options.study or landscape(folder / "cape"), options.time_limit
         settings, plain = (
             settings_of(study),
             corridors.solve(study, time_limit=min(limit, 60), gap=0.01),

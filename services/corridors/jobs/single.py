@@ -49,7 +49,7 @@ def solve_graphs(
     plan = solver.solve(problem, replace(control, known_bound=known_bound))
     if time.monotonic() > ends:
         late = f"The time limit of {limits.time_limit:g} s was too short, and was overrun."
-        plan = replace(plan, notes=(*plan.notes, f"{late} This is the first plan found."))
+        plan = replace(plan, notes=(*plan.notes, late))
     context.report(Progress("verifying", value=plan.value, lower_bound=plan.lower_bound))
     return Result(problem, plan, source)
 
