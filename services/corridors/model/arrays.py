@@ -10,3 +10,7 @@ Mask = NDArray[np.bool_]
 
 def no_cells() -> Cells:
     return np.empty(0, np.int32)
+
+
+def cells_of(mask: Mask) -> Cells:
+    return np.flatnonzero(mask).astype(np.int32)

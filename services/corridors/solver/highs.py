@@ -52,7 +52,7 @@ def still_running() -> bool:
 
 
 class Highs:
-    """One model in HiGHS. Rows and limits may change between runs; a relaxation restarts warm."""
+    """One model in HiGHS. Rows may be added between runs; a relaxation restarts warm."""
 
     def __init__(self, model: LinearModel, *, relaxed: bool = False, **options: Any) -> None:
         self._integer = not relaxed and bool(model.integer.any())
@@ -87,12 +87,6 @@ class Highs:
         upper = np.full(len(lower), np.inf) if upper is None else upper
         parts = rows.indptr[:-1], rows.indices, rows.data.astype(float)
         _require(self._highs.addRows(len(lower), lower.astype(float), upper, rows.nnz, *parts))
-
-    def set_limits(self, columns: np.ndarray, lower: Floats, upper: Floats) -> None:
-        if not self._left_behind:
-            _require(
-                self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
-            )
 
     def run(
         self,

@@ -10,7 +10,7 @@ import numpy as np
 
 from corridors import flow
 from corridors.model import Cells
-from corridors.solver.plain.greedy import complete, pressing_needs
+from corridors.solver.plain.greedy import pressing_needs, round_off
 from corridors.solver.plain.instance import Instance
 from corridors.solver.plain.relaxation import Relaxation
 
@@ -40,7 +40,7 @@ def dive(
         if relaxation.take_in_violated():
             continue
         share = relaxation.share()
-        yield complete(instance, candidates[share[candidates] > 0.5], 1.01 - share)
+        yield round_off(instance, share)
         undecided = candidates[
             (share[candidates] > _UNDECIDED[0]) & (share[candidates] < _UNDECIDED[1])
         ]

@@ -6,8 +6,8 @@ import numpy as np
 
 from corridors.flow.bundle import bundle_of
 from corridors.flow.repair import buy_chains, drop_idle
-from corridors.model import Cells, Floats, Mask
-from corridors.solver.plain.instance import Instance, Need, cells_of
+from corridors.model import Cells, Floats, Mask, cells_of
+from corridors.solver.plain.instance import Instance, Need
 
 
 def repair(instance: Instance, cells: Cells, price: Floats) -> Cells:
@@ -33,6 +33,12 @@ def complete(instance: Instance, cells: Cells, doubt: Floats) -> Cells:
     weight = instance.price * doubt
     cells = repair(instance, cells, weight)
     return prune(instance.needs, instance.given, cells[np.argsort(-weight[cells], kind="stable")])
+
+
+def round_off(instance: Instance, share: Floats) -> Cells:
+    """A plan from the share in which the relaxation holds each cell."""
+    candidates = instance.candidates
+    return complete(instance, candidates[share[candidates] > 0.5], 1.01 - share)
 
 
 def pressing_needs(instance: Instance) -> list[Need]:

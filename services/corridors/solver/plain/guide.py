@@ -4,8 +4,8 @@ import logging
 
 import numpy as np
 
-from corridors.model import Control, Floats
-from corridors.solver.plain.greedy import complete, pressing_needs
+from corridors.model import Control
+from corridors.solver.plain.greedy import pressing_needs, round_off
 from corridors.solver.plain.instance import Instance
 from corridors.solver.plain.ledger import Ledger
 from corridors.solver.plain.relaxation import Relaxation
@@ -33,7 +33,7 @@ def converge(instance: Instance, ledger: Ledger, control: Control) -> Relaxation
         ledger.raise_bound(bound)
         settled = abs(value - bound) <= _ACCURACY * value
         if settled or steps % _STEPS_TO_REVIEW == 0:
-            _round_off(instance, ledger, relaxation.share())
+            ledger.offer(round_off(instance, relaxation.share()))
             added = relaxation.take_in_violated()
             log.debug(
                 "%d steps on %d arcs: value %g, bound %g", steps, relaxation.arcs, value, bound
@@ -41,8 +41,3 @@ def converge(instance: Instance, ledger: Ledger, control: Control) -> Relaxation
             if settled and not added:
                 break
     return None if control.expired() else relaxation
-
-
-def _round_off(instance: Instance, ledger: Ledger, share: Floats) -> None:
-    candidates = instance.candidates
-    ledger.offer(complete(instance, candidates[share[candidates] > 0.5], 1.01 - share))

@@ -7,7 +7,7 @@ import numpy as np
 
 from corridors import flow
 from corridors.flow.maxflow import IDLE, augment
-from corridors.model import Cells, Dispersal, Floats, Habitat, Mask
+from corridors.model import Cells, Dispersal, Floats, Habitat, Mask, cells_of
 
 _SMALL_NODES = 30_000  # a wider range lists its arcs only if some plan fails it
 
@@ -80,7 +80,3 @@ class Instance:
     def below(self, cost: float) -> float:
         """The most that a plan may cost and count as cheaper than `cost`."""
         return cost - (0.5 if self.whole else 1e-9 * cost + 1e-12)
-
-
-def cells_of(mask: Mask) -> Cells:
-    return np.flatnonzero(mask).astype(np.int32)

@@ -14,7 +14,8 @@ class Ledger:
         self._instance = instance = reduction.instance
         self._forced = reduction.forced_cost / reduction.unit
         self._lock = threading.Lock()
-        if not all(need.is_met(instance.holding(first)) for need in instance.needs):
+        held = instance.holding(first)
+        if not all(need.is_met(held) for need in instance.needs):
             raise VerificationError("the first plan does not meet every requirement")
         self.cells, self.cost = first, instance.cost(first)
         self.bound = max(0.0, instance.rounded(control.known_bound / reduction.unit - self._forced))

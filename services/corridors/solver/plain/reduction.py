@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from corridors.model import Cells, Floats, Problem
+from corridors.model import Cells, Floats, Problem, cells_of
 from corridors.solver.plain.greedy import prune
-from corridors.solver.plain.instance import Instance, Need, cells_of
+from corridors.solver.plain.instance import Instance, Need
 
 
 @dataclass(frozen=True, eq=False)

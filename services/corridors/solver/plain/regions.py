@@ -16,7 +16,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from corridors.model import Cells, Floats, no_cells
+from corridors.model import Cells, Floats, cells_of, no_cells
 from corridors.solver.plain.cuts import Cut, rows_of, violated_cuts
 from corridors.solver.plain.instance import Instance
 
@@ -64,7 +64,7 @@ def regions_of(instance: Instance, cuts: Sequence[Cut]) -> list[Region]:
         owner[need.cells[spare]] = number
     return [
         Region(
-            np.flatnonzero(owner == number).astype(np.int32),
+            cells_of(owner == number),
             tuple(cuts[row] for row in np.flatnonzero(group[: len(cuts)] == number).tolist()),
         )
         for number in np.unique(group[: len(cuts)])

@@ -19,10 +19,10 @@ from typing import Any
 import numpy as np
 
 from corridors.flow.separation import minimal_cut, thin_cuts
-from corridors.model import Cells, Floats
+from corridors.model import Cells, Floats, cells_of
 from corridors.solver.plain import gradient
 from corridors.solver.plain.cuts import Cut, cut_through
-from corridors.solver.plain.instance import Instance, Need, cells_of
+from corridors.solver.plain.instance import Instance, Need
 from corridors.solver.restarts import Restarts
 
 _MAX_ARCS = 60_000_000  # 1 GB; needs that do not fit are left to the cuts

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from corridors.flow.route import Route
-from corridors.model import Cells, Floats, Mask, no_cells
+from corridors.model import Cells, Floats, Mask, cells_of, no_cells
 from corridors.model.ranks import reaches
-from corridors.solver.variations.rules import SLACK, Rules, cells_of
+from corridors.solver.variations.rules import SLACK, Rules
 
 PATIENCE = 2.0  # seconds for one integer program of Definition 2
 

@@ -8,12 +8,12 @@ import heapq
 import numpy as np
 
 from corridors.flow.routing import least_toll
-from corridors.model import Cells, Control, Floats, Mask
+from corridors.model import Cells, Control, Floats, Mask, cells_of
 from corridors.model.ranks import reaches
 from corridors.solver.variations.draft import PATIENCE, Draft
 from corridors.solver.variations.floors import WIDE, cheap_refuges, ideal_route
 from corridors.solver.variations.record import share_of
-from corridors.solver.variations.rules import SLACK, Rules, cells_of
+from corridors.solver.variations.rules import SLACK, Rules
 
 TRACE = 0.01  # a smaller share of a cell is none
 

@@ -7,9 +7,9 @@ import numpy as np
 from corridors.flow.lattice import Lattice, network_within
 from corridors.flow.separation import thin_cuts
 from corridors.flow.unfolding import lattice_of
-from corridors.model import Cells, Control, Floats, Mask
+from corridors.model import Cells, Control, Floats, Mask, cells_of
 from corridors.solver.variations.draft import Draft
-from corridors.solver.variations.rules import Rules, cells_of, reach_of_nodes
+from corridors.solver.variations.rules import Rules, reach_of_nodes
 
 MAX_ARCS = 2_000_000  # in one model: about 2.5 GB while CVXPY compiles it
 

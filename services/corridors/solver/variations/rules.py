@@ -150,10 +150,6 @@ class Rules:
         return choices, np.array(counts, np.intp)
 
 
-def cells_of(mask: Mask) -> Cells:
-    return np.flatnonzero(mask).astype(np.int32)
-
-
 def reach_of_nodes(need: Need, period: int, cells: Cells) -> Floats:
     """The most that each node could add to the need's amount."""
     growth = need.demand.growth if need.kind == "generalised" else 1.0

@@ -7,14 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from corridors.model import Control, Floats, Mask
+from corridors.model import Control, Floats, Mask, cells_of
 from corridors.solver.first_order import Iterate
 from corridors.solver.variations.draft import Draft, TooLate
 from corridors.solver.variations.finishing import TRACE, finished, focus, repaired, trimmed
 from corridors.solver.variations.frame import frame_of, with_tighter_cuts
 from corridors.solver.variations.nearby import Nearby
 from corridors.solver.variations.record import Record, share_of
-from corridors.solver.variations.rules import Rules, cells_of
+from corridors.solver.variations.rules import Rules
 from corridors.solver.variations.solving import branch, branch_on_all, relax
 from corridors.solver.variations.statement import Statement, state
 
