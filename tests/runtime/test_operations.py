@@ -1,6 +1,7 @@
 """Claims, leases and outcomes, in this process and on both kinds of store."""
 
 import threading
+import time
 from collections import Counter
 
 import pytest
@@ -76,6 +77,23 @@ def test_a_replica_that_lost_its_claim_cannot_decide_the_outcome(operations, rep
     operations.update(id, lambda record: record.ClearField("claim_expire_time") or True)
     replica(successor)
     assert response_of(outcome(operations, id)).cost == 2
+
+
+def test_a_drain_hands_back_the_claim_and_outlasts_the_work(operations, replica):
+    id, steps = accepted(operations), []
+
+    def slow_to_notice(claim):
+        steps.append("began")
+        claim.over.wait()
+        eventually(lambda: not operations.record(id).owner, "the claim's release")
+        time.sleep(0.5)  # as between two looks at a Ray task
+        steps.append("ended")
+
+    runner = replica(slow_to_notice)
+    eventually(lambda: steps, "the claim")
+    runner.drain()
+    assert steps == ["began", "ended"]
+    assert operations.record(id).metadata.state == api.STATE_QUEUED
 
 
 def test_an_outage_is_tried_again_but_not_for_ever(operations, replica):

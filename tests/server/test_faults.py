@@ -218,7 +218,8 @@ def test_two_replicas_race_then_one_freezes_and_then_drains(stack, victim, tmp_p
         other = second if draining is first else first
         victim.run = stack.client(other.address).run(victim.run.name)
         setbacks = Operations(stack.store).record(mine).setbacks
-        assert draining.stop() == 0 and "handed over" in draining.log.read_text()
+        assert draining.stop() == 0, draining.log.read_text()[-2000:]
+        assert "handed over" in draining.log.read_text()
         victim.resumes(before, attempts=before.attempts + 1)
         assert Operations(stack.store).record(mine).setbacks == setbacks
         victim.client = stack.client(other.address)

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
+from weakref import WeakSet
 
 from corridors.runtime import logs, metrics
 from corridors.runtime.names import short_name
@@ -26,6 +27,7 @@ from corridors_client.v1.operation_pb2 import (
 
 log = logging.getLogger(__name__)
 MOST_SETBACKS = 8
+_PARTING_SECONDS = 10  # for a thread to notice a drain; only an outage keeps one longer
 PASSING = ("UNAVAILABLE", "QUEUE_FULL")
 
 
@@ -62,6 +64,7 @@ class Runner:
         self._capacity, self._lease, self._changes = capacity, lease, changes
         self._owner = uuid.uuid4().hex
         self._claims: dict[str, Claim] = {}
+        self._working: WeakSet[threading.Thread] = WeakSet()
         self._woken, self._draining = threading.Event(), threading.Event()
         self._scanner = threading.Thread(target=self._scan_until_drained, daemon=True)
         metrics.RUNNING.labels(queue).set_function(lambda: len(self._claims))
@@ -74,16 +77,22 @@ class Runner:
         self._woken.set()
 
     def drain(self) -> None:
-        """Hand back every claim, so that another replica resumes without waiting for the lease."""
+        """Hand back every claim, so that another replica resumes without waiting for the lease.
+
+        Then wait for the work to stop: a thread that calls Ray after we leave it ends the process.
+        """
         self._draining.set()
         self.wake()
         if self._scanner.is_alive():
-            self._scanner.join(10)
+            self._scanner.join(_PARTING_SECONDS)
         for claim in tuple(self._claims.values()):
             claim.over.set()
             with suppress(StoreUnavailable), logs.about(claim.id):
                 if self._change(claim, _release):
                     log.info("handed over")
+        deadline = time.monotonic() + _PARTING_SECONDS
+        for thread in tuple(self._working):
+            thread.join(max(deadline - time.monotonic(), 0))
 
     def _scan_until_drained(self) -> None:
         while not self._draining.is_set():
@@ -98,7 +107,7 @@ class Runner:
     def _scan(self) -> None:
         waiting = self._operations.unfinished(self._queue)
         metrics.UNFINISHED.labels(self._queue).set(len(waiting))
-        capacity = self._capacity() if waiting else 0
+        capacity = self._capacity() if waiting and not self._draining.is_set() else 0
         for id in waiting:
             if len(self._claims) >= capacity or self._draining.is_set():
                 return
@@ -142,7 +151,8 @@ class Runner:
             claim = self._claims[id] = Claim(id, metadata.job, metadata.label, metadata.attempts)
             metrics.TAKEOVERS.labels(self._queue).inc(taken_over)
             log.info("took over" if taken_over else "claimed", extra={"attempt": claim.attempt})
-            threading.Thread(target=self._work, args=(claim,), daemon=True).start()
+            (thread := threading.Thread(target=self._work, args=(claim,), daemon=True)).start()
+            self._working.add(thread)
             threading.Thread(target=self._keep, args=(claim,), daemon=True).start()
 
     def _work(self, claim: Claim) -> None:
