@@ -10,7 +10,7 @@ demo: $(READY) ## Write the example study and solve it
 	$(BIN)/corridors solve demo/study.toml --out demo/result
 
 test: $(READY) ## Run the tests; pass options in ARGS
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses=2 --dist=loadgroup $(ARGS)
 
 lint: $(READY) ## Check style, types and the direction of imports
 	$(BIN)/ruff check .

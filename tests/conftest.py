@@ -17,6 +17,15 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Tests that share running services go to one process, and other tests stay with their file."""
+    for item in items:
+        served = {"single", "stack", "services"} & set(item.fixturenames)
+        group = "services" if served else item.path.relative_to(Path(__file__).parent).as_posix()
+        item.add_marker(pytest.mark.xdist_group(group))
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder of third-party studies and the referee, which the project does not ship."""
