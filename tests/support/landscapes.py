@@ -137,6 +137,20 @@ def least_cost(problem):
     return float((feasible_plans(problem) @ np.nan_to_num(problem.land.cost)).min())
 
 
+def tangled_problem(seed, costs=None):
+    """Many species in a few scattered cells each, so that no proof comes without branching."""
+    rng = np.random.default_rng(seed)
+    land, demands = random_land(rng, 3, 5, costs), []
+    land = replace(land, protected=np.zeros(15, bool), cost=land.cost + 4)
+    for number in range(30):
+        home = rng.choice(15, 3, replace=False)
+        later = np.union1d(home, rng.choice(15, rng.integers(3)))
+        habitat = Habitat.from_cells([np.sort(home), later])
+        dispersal = Dispersal.in_cells("square", int(rng.integers(2)))
+        demands.append(Demand(f"s{number}", "", ("2000", "2010"), habitat, dispersal, 1))
+    return problem_of(land, demands)
+
+
 def crowded_problem(seed, costs=None):
     """Too large to enumerate: many small ranges that overlap, so that the relaxation has a gap."""
     rng = np.random.default_rng(seed)

@@ -1,4 +1,4 @@
-"""The one way in which we compile."""
+"""How we compile."""
 
 from collections.abc import Callable
 from typing import TypeVar, cast
@@ -15,3 +15,11 @@ def kernel(function: Function) -> Function:
     other files call, run `make clean`.
     """
     return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+
+
+def rough_kernel(function: Function) -> Function:
+    """A kernel whose sums may be reordered for speed. No bound may rest on its answers."""
+    rough = numba.njit(
+        cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"}
+    )
+    return cast(Function, rough(function))

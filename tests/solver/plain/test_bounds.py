@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import assume, given
+from hypothesis import given
 from hypothesis import strategies as st
 
 from corridors.model import Control, VerificationError
@@ -10,42 +10,10 @@ from corridors.solver.plain import master
 from corridors.solver.plain.cuts import violated_cuts
 from corridors.solver.plain.diving import dive
 from corridors.solver.plain.ledger import Ledger
-from corridors.solver.plain.reduction import reduce
 from corridors.solver.plain.regions import Region, grow
-from corridors.solver.plain.relaxation import Relaxation
 from corridors.solver.plain.turns import Turn
-from tests.support.landscapes import feasible_plans, random_problem, seeds
-
-
-class Case:
-    def __init__(self, seed):
-        problem = random_problem(seed, species=5, most=2)
-        self.rng = np.random.default_rng(seed)
-        self.reduction = reduce(problem)
-        self.instance = self.reduction.instance
-        assume(self.instance.needs)
-        self.plans = feasible_plans(problem) & ~self.instance.given
-        self.costs = self.plans @ self.instance.price
-        self.optimum = self.costs.min()
-        self.share = self.rng.random(len(self.instance.given))
-
-    def relaxation(self, steps):
-        relaxation = Relaxation(self.instance, self.instance.needs, 1.0)
-        relaxation.step(steps)
-        return relaxation
-
-    def some_cuts(self):
-        points = self.rng.random((6, len(self.share))) * np.linspace(0, 0.6, 6)[:, None]
-        instance = self.instance
-        return [
-            c
-            for p in points
-            for n in instance.needs
-            for c in violated_cuts(instance, n, p, p, 0, 2)
-        ]
-
-    def is_plan(self, cells):
-        return all(need.is_met(self.instance.holding(cells)) for need in self.instance.needs)
+from tests.support.landscapes import feasible_plans, seeds
+from tests.support.plain import Case
 
 
 @given(seeds)
@@ -85,11 +53,11 @@ def test_the_cut_relaxation_lies_between_the_tolls_and_the_optimum(seed):
 
 
 @given(seeds)
-def test_no_cell_of_a_cheaper_plan_is_ruled_out(seed):
+def test_no_cell_of_a_cheap_enough_plan_is_ruled_out(seed):
     case = Case(seed)
     for cost in np.unique(case.costs)[:4]:
-        kept = master.worth_buying(case.instance, case.some_cuts(), cost, Control())
-        cheaper = case.plans[case.costs < cost - 1e-9].any(axis=0)
+        kept = master.prices(case.instance, case.some_cuts(), Control()).worth_buying(cost)
+        cheaper = case.plans[case.costs <= cost].any(axis=0)
         assert set(case.instance.candidates[cheaper[case.instance.candidates]]) <= set(kept)
 
 

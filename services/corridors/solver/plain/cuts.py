@@ -78,6 +78,15 @@ def violated_cuts(
     return [cut for cut in cuts if cut.missing(point) > 1e-3]
 
 
+def missed_cuts(instance: Instance, point: Floats, inside: Floats, lean: float) -> list[Cut]:
+    """Some violated cuts of every need that has any."""
+    whole = point > 1 - 1e-6
+    doubtful = (need for need in instance.needs if not need.is_met(whole))
+    return [
+        cut for need in doubtful for cut in violated_cuts(instance, need, point, inside, lean, 2)
+    ]
+
+
 def rows_of(cuts: Iterable[Cut], columns: Cells) -> tuple[sparse.csr_array, Floats]:
     """The cuts as a matrix, with any cell outside the sorted `columns` left unbought."""
     cells, counts, least, _ = zip(*cuts, strict=True)

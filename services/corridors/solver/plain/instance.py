@@ -33,6 +33,12 @@ class Need:
     def size(self) -> int:
         return self.core.size
 
+    @property
+    def work_to_cut(self) -> int:
+        """Roughly, in entries visited. Large flows take more rounds, and miss the cache."""
+        size = len(self.network.head) * self.required
+        return size * (1 + size // 5_000_000) // 4
+
     def network_within(self, cells: Mask) -> flow.Network:
         return flow.network_of(self.core.within(cells), self.dispersal, self.width)
 
@@ -80,3 +86,7 @@ class Instance:
     def below(self, cost: float) -> float:
         """The most that a plan may cost and count as cheaper than `cost`."""
         return cost - (0.5 if self.whole else 1e-9 * cost + 1e-12)
+
+    def undercut(self, cost: float) -> float:
+        """If no plan costs this or less, one that costs `cost` is proven the cheapest."""
+        return cost - 1 if self.whole else cost * (1 - 5e-7)

@@ -10,7 +10,7 @@ import numpy as np
 from corridors.model import Cells, Control, Floats
 from corridors.solver.highs import Ending, Highs
 from corridors.solver.linear import LinearModel, compile_model
-from corridors.solver.plain.cuts import Cut, Pool, rows_of, violated_cuts
+from corridors.solver.plain.cuts import Cut, Pool, missed_cuts, rows_of
 from corridors.solver.plain.instance import Instance
 
 # The local search finds plans far sooner than HiGHS's own heuristics do.
@@ -40,6 +40,18 @@ class Branched:
     work: int  # simplex iterations
 
 
+@dataclass(frozen=True, eq=False)
+class Prices:
+    cuts: Sequence[Cut]
+    duals: Floats
+    columns: Cells
+    least: Floats  # that a plan with each cell costs: the dual bound plus its reduced price
+
+    def worth_buying(self, most: float) -> Cells:
+        """The cells that a plan could hold and cost `most` or less."""
+        return self.columns[self.least <= most + 1e-6 * (1 + most)]
+
+
 def state(instance: Instance, columns: Cells, cuts: Iterable[Cut]) -> LinearModel:
     """Cuts hold for every plan, so this model's bound is a bound on the instance."""
     rows, least = rows_of(cuts, columns)
@@ -60,7 +72,7 @@ def relax(
     pool = Pool(cuts)
     point, found = instance.given.astype(float), None
     if not pool:
-        pool.add(_missed(instance, point, share, 0.0))
+        pool.add(missed_cuts(instance, point, share, 0.0))
     highs = Highs(state(instance, columns, pool), relaxed=True)
     for left in range(rounds, -1, -1):
         outcome = highs.run(control)
@@ -70,7 +82,7 @@ def relax(
         bound, _ = _priced(instance, columns, pool, duals)
         binding = [cut for cut, dual in zip(pool, duals, strict=True) if dual > 1e-7]
         found = Relaxed(bound, binding, columns[outcome.x > 1e-6])
-        new = pool.add(_missed(instance, point, share, 0.5)) if left else []
+        new = pool.add(missed_cuts(instance, point, share, 0.5)) if left else []
         if not new:
             break
         highs.add_rows(*rows_of(new, columns))
@@ -86,10 +98,13 @@ def branch(
     on_bound: Callable[[float], None],
 ) -> Branched:
     """Search for whole cells that meet the cuts and cost less than the plan `best`."""
-    columns = np.union1d(worth_buying(instance, cuts, instance.cost(best), control), best)
+    cost = instance.cost(best)
+    columns = np.union1d(
+        prices(instance, cuts, control).worth_buying(instance.undercut(cost)), best
+    )
     highs = Highs(state(instance, columns, cuts), mip_max_nodes=nodes, **_PROOF_ONLY)
     points: list[Floats] = []
-    start, cost = np.isin(columns, best).astype(float), instance.cost(best)
+    start = np.isin(columns, best).astype(float)
     outcome = highs.run(control, start=start, on_solution=points.append, on_bound=on_bound)
     points += [] if outcome.x is None else [outcome.x]
     candidates, cheapest = [], cost
@@ -103,21 +118,15 @@ def branch(
     return Branched(outcome.bound if usable else 0.0, candidates, outcome.work)
 
 
-def worth_buying(instance: Instance, cuts: Sequence[Cut], cost: float, control: Control) -> Cells:
-    """The cells that a plan cheaper than `cost` could hold.
-
-    A plan with a cell costs at least the dual bound plus that cell's reduced price. Duals from the
-    middle of the optimal face, as an interior method gives, rule out the most cells.
-    """
+def prices(instance: Instance, cuts: Sequence[Cut], control: Control) -> Prices:
+    """Duals from the middle of the optimal face, as an interior method gives, rule out the most."""
     columns = columns_of(instance, cuts)
     model = state(instance, columns, cuts)
     options: dict[str, Any] = {"solver": "ipx", "run_crossover": "off", "presolve": "off"}
-    duals = Highs(model, relaxed=True, **options).run(control).duals
-    if duals is None:
-        return columns
-    bound, reduced = _priced(instance, columns, cuts, np.abs(duals))
-    limit = cost - 1 if instance.whole else cost
-    return columns[bound + reduced <= limit + 1e-6 * (1 + cost)]
+    found = Highs(model, relaxed=True, **options).run(control).duals
+    duals = np.zeros(len(cuts)) if found is None else np.abs(found)
+    bound, reduced = _priced(instance, columns, cuts, duals)
+    return Prices(cuts, duals, columns, bound + reduced)
 
 
 def columns_of(instance: Instance, cuts: Iterable[Cut]) -> Cells:
@@ -132,11 +141,3 @@ def _priced(
     reduced = instance.price[columns] - rows.T @ duals
     bound = (duals * least).sum() * (1 - 1e-11) + np.minimum(reduced, 0).sum()
     return float(bound), np.maximum(reduced, 0)
-
-
-def _missed(instance: Instance, point: Floats, share: Floats, lean: float) -> list[Cut]:
-    whole = point > 1 - 1e-6
-    doubtful = (need for need in instance.needs if not need.is_met(whole))
-    return [
-        cut for need in doubtful for cut in violated_cuts(instance, need, point, share, lean, 2)
-    ]

@@ -6,7 +6,7 @@ import numpy as np
 
 from corridors.model import Cells, Floats, Mask
 from corridors.solver.plain.cuts import Cut, violated_cuts
-from corridors.solver.plain.instance import Instance, Need
+from corridors.solver.plain.instance import Instance
 from corridors.solver.plain.weighting import Allowance, Rows, search_rows
 
 _LEAN = 0.3
@@ -68,7 +68,7 @@ class Swaps:
             if not cuts:
                 return True
             self._add(cuts)
-            work_left -= sum(map(_work_to_cut, {cut.need for cut in cuts}))
+            work_left -= sum(need.work_to_cut for need in {cut.need for cut in cuts})
         return False
 
     def _missed_by(self, cells: Cells) -> list[Cut]:
@@ -105,9 +105,3 @@ class Swaps:
             np.concatenate([rows.least, np.array([cut.least for cut in cuts], np.int32)]),
             np.concatenate([rows.weight, weights]),
         )
-
-
-def _work_to_cut(need: Need) -> int:
-    """Roughly, in the units of `search_rows`. Large flows take more rounds, and miss the cache."""
-    size = len(need.network.head) * need.required
-    return size * (1 + size // 5_000_000) // 4

@@ -13,10 +13,13 @@ from corridors.solver.plain.diving import dive
 from corridors.solver.plain.instance import Instance
 from corridors.solver.plain.regions import Region
 from corridors.solver.plain.swaps import Swaps
+from corridors.solver.plain.tree import Tree
 
 _PROMISING = 0.01  # the share in the relaxation at which a cell is worth trying
 _WIDEST = 5  # times the promising cells, for local search
 _ITERATIONS = 8_000  # of the simplex method, in a region's first turn at branching
+_TREE_WORK = 2e10  # entries visited, in its first turn in our own tree: about ten seconds
+_TREE_CELLS = 5_000  # beyond which a dense table is slower than HiGHS
 
 log = logging.getLogger(__name__)
 
@@ -66,15 +69,55 @@ class Turn:
         effort, best = region.effort, region.cheapest(self.instance, self.plan)
         if not local.needs:
             return replace(region, best=best[:0], effort=effort + 1)
-        if effort == 0:
+        region = replace(region, best=best)
+        if effort != 1:
             region = self._relax(local, region)
             on_bound(region.bound)
         if effort > 1:  # cells that the relaxation shuns may still belong to the optimum
-            wider = master.worth_buying(local, region.cuts, local.cost(best), self.control)
+            most = local.undercut(local.cost(best))
+            wider = master.prices(local, region.cuts, self.control).worth_buying(most)
             if len(wider) <= _WIDEST * len(self._promising(region.cells, best)):
                 region = replace(region, tried=np.union1d(region.tried, wider))
-        region = self._swap(local, replace(region, best=best), best, 4 ** min(effort, 6))
-        work = _ITERATIONS * 4 ** (effort - 1) if effort else 0
+        region = self._swap(local, region, best, 4 ** min(effort, 6))
+        searched = False
+        if effort > 1:
+            region, searched = self._branch_and_cut(local, region, on_bound)
+        if effort and not searched:
+            region = self._branch(local, region, on_bound)
+        return replace(region, effort=effort + 1)
+
+    def _branch_and_cut(
+        self, local: Instance, region: Region, on_bound: Callable[[float], None]
+    ) -> tuple[Region, bool]:
+        """Rule out ever higher costs. False if the region does not suit our own tree."""
+        work, step = _TREE_WORK * 4.0 ** min(region.effort - 2, 20), 0.0
+        while work > 0 and not region.is_solved(local, self.plan) and not self.control.expired():
+            cost = local.cost(region.cheapest(local, self.plan))
+            step = 2 * step or (cost - region.bound) / 8
+            most = min(region.bound + (step // 1 if local.whole else step), local.undercut(cost))
+            prices = master.prices(local, region.cuts, self.control)
+            if len(prices.worth_buying(most)) > _TREE_CELLS:
+                return region, False
+            tree = Tree(local, prices, self.share, most, self.seed)
+            tree.run(work, region.bound, self.control.expired)
+            work -= tree.work + _TREE_WORK / 20
+            log.debug("tree up to %g of %g: work %.2g, bound %g", most, cost, tree.work, tree.bound)
+            # Where prices are not whole, a proof stops a hair short of the cost.
+            proven = not local.whole and tree.best is None and tree.bound >= local.undercut(cost)
+            region = replace(
+                region,
+                cuts=tuple(Pool([*region.cuts, *tree.useful_cuts()])),
+                bound=cost if proven else max(region.bound, tree.bound),
+                best=region.best if tree.best is None else tree.best,
+            )
+            on_bound(region.bound)
+            if tree.stuck:
+                return region, False
+        return region, True
+
+    def _branch(self, local: Instance, region: Region, on_bound: Callable[[float], None]) -> Region:
+        effort = region.effort
+        work = _ITERATIONS * 4 ** (effort - 1)
         while work > 0 and not region.is_solved(local, self.plan) and not self.control.expired():
             nodes = 20 * 10 ** min(effort, 7)
             best = region.cheapest(local, self.plan)
@@ -91,7 +134,7 @@ class Turn:
             if not found.candidates:
                 break
             region = self._swap(local, region, found.candidates[-1], 2 ** min(effort, 5))
-        return replace(region, effort=effort + 1)
+        return region
 
     def _relax(self, local: Instance, region: Region) -> Region:
         columns = master.columns_of(local, region.cuts)

@@ -1,0 +1,123 @@
+"""Our own branch and cut, against every feasible plan of a small landscape."""
+
+from unittest.mock import patch
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from corridors import solver
+from corridors.model import Control
+from corridors.solver.plain import master, turns
+from corridors.solver.plain.cuts import rows_of
+from corridors.solver.plain.reduction import reduce
+from corridors.solver.plain.regions import Region
+from corridors.solver.plain.tree import Tree, probing, search, simplex
+from corridors.solver.plain.tree.sums import Box, Sums, groups_of
+from tests.support.landscapes import crowded_problem, seeds, tangled_problem
+from tests.support.plain import Case
+
+
+def tangled(seed, costs=None):
+    return Case(seed, tangled_problem(seed, costs))
+
+
+def searched(case, most, work=1e10, known_bound=0.0):
+    prices = master.prices(case.instance, case.some_cuts()[:3], Control())
+    tree = Tree(case.instance, prices, case.share, most, seed=0)
+    tree.run(work, known_bound, lambda: False)
+    assert tree.bound <= case.optimum * (1 + 1e-6)
+    assert tree.best is None or case.is_plan(tree.best)
+    return tree
+
+
+@given(seeds)
+def test_any_multipliers_bound_every_plan_in_a_box_and_tightening_loses_none(seed):
+    case = tangled(seed)
+    cells, rng = case.instance.candidates, case.rng
+    sums = Sums(case.instance.price[cells])
+    rows, least = rows_of(case.some_cuts(), cells)
+    sums.add(groups_of(rows, rng.random(len(least))), np.zeros(len(cells) - 1))
+    sums.add(rows, least)
+    values, costs = case.plans[:, cells] @ sums.matrix.T, case.plans[:, cells] @ sums.price
+    some = values[rng.integers(len(values), size=rng.integers(1, 6))]
+    box = Box(some.min(axis=0), some.max(axis=0))
+
+    def inside():
+        return ((box.low <= values) & (values <= box.high)).all(axis=1)
+
+    which = rng.integers(len(sums), size=6)
+    bound = sums.bound(box, which, rng.normal(size=6) * sums.price.mean() / 3)
+    assert bound.value <= costs[inside()].min()
+    most = rng.choice(costs[inside()])
+    wanted = inside() & (costs <= most)
+    bound.tighten(box, most)
+    assert inside()[wanted].all()
+
+
+@given(seeds, st.booleans())
+def test_it_finds_the_optimum_and_proves_that_nothing_is_cheaper(seed, tangle):
+    case = tangled(seed) if tangle else Case(seed)
+    instance = case.instance
+    for most in (case.costs.max(), case.optimum * (1 if instance.whole else 1 + 1e-9)):
+        tree = searched(case, most)
+        assert instance.cost(tree.best) == tree.bound == pytest.approx(case.optimum)
+    tree = searched(case, instance.undercut(case.optimum))
+    assert tree.best is None and tree.bound == pytest.approx(case.optimum)
+    assert all(
+        (case.plans[:, cut.cells] @ cut.counts >= cut.least).all() for cut in tree.useful_cuts()
+    )
+
+
+@given(seeds, st.integers(1, 30))
+def test_a_search_cut_short_claims_no_more_than_is_true(seed, millions):
+    case = tangled(seed)
+    searched(case, case.costs.max(), work=millions * 1e6, known_bound=case.optimum)
+
+
+@given(seeds, st.sampled_from([1e-3, 0.05, 1.0]))
+def test_a_faulty_simplex_method_proves_nothing_false(seed, noise):
+    case = tangled(seed)
+
+    def faulty(tableau, box, room, steps):
+        pivoted = simplex.pivot(tableau, box, room * case.rng.uniform(1 - noise, 1), steps)
+        for part in (tableau.table, tableau.level, tableau.dual):
+            part += noise * case.rng.normal(size=part.shape) * (case.rng.random() < 0.2)
+        return pivoted._replace(rise=pivoted.rise + noise * case.rng.random())
+
+    with patch.object(search, "pivot", faulty), patch.object(probing, "pivot", faulty):
+        searched(case, case.costs.max(), work=1e8)
+
+
+@settings(max_examples=20)
+@given(seeds)
+def test_a_regions_trees_prove_what_the_papers_model_does(seed):
+    """With no local search and no HiGHS to help, on landscapes too large to enumerate."""
+    problem = crowded_problem(seed)
+    reduction = reduce(problem)
+    instance, cells = reduction.instance, reduction.instance.candidates
+    turn = turns.Turn(instance, np.zeros(len(instance.given)), cells, Control(), seed)
+    with (
+        patch.object(turns.Turn, "_swap", lambda turn, local, region, *_: region),
+        patch.object(turns.Turn, "_branch", side_effect=AssertionError),
+    ):
+        region = turn.settle(Region(cells, (), effort=3), lambda bound: None)
+    optimum = solver.solve(problem, Control(method="paper")).cost
+    for cost in (region.bound, instance.cost(region.best)):
+        assert reduction.forced_cost + cost * reduction.unit == pytest.approx(optimum)
+
+
+@pytest.mark.parametrize("limit", [(turns, "_TREE_CELLS"), (search, "_MOST_BYTES")])
+def test_highs_takes_a_region_that_is_too_large(limit):
+    problem = tangled_problem(1, "unit")
+    instance = reduce(problem).instance
+    cells = instance.candidates
+    turn = turns.Turn(instance, np.zeros(len(instance.given)), cells, Control(), seed=0)
+    with (
+        patch.object(*limit, 0),
+        patch.object(turns.Turn, "_swap", lambda turn, local, region, *_: region),
+        patch.object(master, "branch", wraps=master.branch) as branch,
+    ):
+        turn.settle(Region(cells, (), effort=2), lambda bound: None)
+    assert branch.called
