@@ -6,8 +6,9 @@ from scipy.sparse.csgraph import maximum_flow
 
 from corridors import flow
 from corridors.flow.separation import thin_cuts
-from corridors.model import Dispersal, Grid, Habitat, LimitError
+from corridors.model import Dispersal, Grid, LimitError
 from tests.support.landscapes import random_demand, seeds
+from tests.support.shapes import dispersal_of, habitat_of
 
 
 def scipy_flow(network, capacity):
@@ -46,7 +47,7 @@ def test_chains_are_a_maximum_flow(seed):
 def test_arcs_follow_a_reach_that_differs_by_step_and_row(seed):
     rng = np.random.default_rng(seed)
     height, width = 6, 5
-    habitat = Habitat.from_masks(rng.random((3, height * width)) < 0.6)
+    habitat = habitat_of(rng.random((3, height * width)) < 0.6)
     reach = rng.integers(-1, 4, (2, height, 5)).astype(np.int32)
     network = flow.network_of(habitat, Dispersal("any", reach), width)
     cell, period = network.cell, np.repeat(range(3), np.diff(network.layer))
@@ -77,6 +78,6 @@ def test_thin_cuts_separate_and_the_first_is_a_minimum_cut(seed):
 
 
 def test_a_network_past_the_limit_is_refused():
-    habitat = Habitat.from_masks(np.ones((3, 200 * 200), bool))
+    habitat = habitat_of(np.ones((3, 200 * 200), bool))
     with pytest.raises(LimitError, match="coarser cells"):
-        flow.network_of(habitat, Dispersal.in_cells("square", 60), 200)
+        flow.network_of(habitat, dispersal_of("square", 60), 200)

@@ -3,8 +3,9 @@ import pytest
 from hypothesis import given, settings
 
 from corridors.graph_builder import build_graph
-from corridors.model import Demand, Dispersal, Goal, Grid, Habitat, Land
+from corridors.model import Demand, Goal, Grid, Habitat, Land
 from tests.support.landscapes import every_chain, most_chains, random_problem, seeds
+from tests.support.shapes import dispersal_of
 
 
 def strip(periods, target, width):
@@ -12,7 +13,7 @@ def strip(periods, target, width):
     land = Land(Grid(1, width), none, none, np.ones(width), none)
     habitat = Habitat.from_cells(map(np.array, periods))
     years = tuple(map(str, range(len(periods))))
-    demand = Demand("a", "", years, habitat, Dispersal.in_cells("square", 1), target)
+    demand = Demand("a", "", years, habitat, dispersal_of("square", 1), target)
     return build_graph(demand, land, Goal())
 
 

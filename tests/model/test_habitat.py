@@ -3,6 +3,7 @@ from hypothesis import given
 
 from corridors.model import Habitat
 from tests.support.landscapes import seeds
+from tests.support.shapes import habitat_of
 
 
 @given(seeds)
@@ -10,7 +11,7 @@ def test_runs_stand_for_the_same_cells_as_masks(seed):
     rng = np.random.default_rng(seed)
     masks = rng.random((rng.integers(1, 5), 9)) < rng.choice([0, 0.3, 0.9, 1], (1, 1))
     masks[rng.integers(len(masks))] &= rng.random() < 0.8
-    land, habitat = rng.random(9) < 0.7, Habitat.from_masks(masks)
+    land, habitat = rng.random(9) < 0.7, habitat_of(masks)
     numbers = np.where(masks, masks.cumsum().reshape(masks.shape) - 1, -1)
     for period, mask in enumerate(masks):
         assert list(habitat.cells(period)) == list(np.flatnonzero(mask))

@@ -8,7 +8,8 @@ import numpy as np
 from hypothesis import strategies as st
 
 from corridors.graph_builder import build_graph
-from corridors.model import Demand, Dispersal, Goal, Grid, Habitat, Land, Problem
+from corridors.model import Demand, Goal, Grid, Habitat, Land, Problem
+from tests.support.shapes import dispersal_of, habitat_of
 
 seeds = st.integers(0, 2**32 - 1)
 DISPERSALS = [("square", 1), ("diamond", 1), ("diamond", 2), ("circle", 1.5), ("square", 0)]
@@ -31,10 +32,10 @@ def random_land(rng, height, width, costs=None):
 
 def random_demand(rng, grid, name, periods, most=3):
     masks = rng.random((periods, grid.size)) < rng.uniform(0.35, 0.8)
-    dispersal = Dispersal.in_cells(*DISPERSALS[rng.integers(len(DISPERSALS))])
+    dispersal = dispersal_of(*DISPERSALS[rng.integers(len(DISPERSALS))])
     years = tuple(str(2000 + 10 * period) for period in range(periods))
     target = int(rng.integers(1, most + 1))
-    return Demand(name, "", years, Habitat.from_masks(masks), dispersal, target)
+    return Demand(name, "", years, habitat_of(masks), dispersal, target)
 
 
 def problem_of(land, demands):
@@ -146,7 +147,7 @@ def tangled_problem(seed, costs=None):
         home = rng.choice(15, 3, replace=False)
         later = np.union1d(home, rng.choice(15, rng.integers(3)))
         habitat = Habitat.from_cells([np.sort(home), later])
-        dispersal = Dispersal.in_cells("square", int(rng.integers(2)))
+        dispersal = dispersal_of("square", int(rng.integers(2)))
         demands.append(Demand(f"s{number}", "", ("2000", "2010"), habitat, dispersal, 1))
     return problem_of(land, demands)
 

@@ -4,9 +4,10 @@ import numpy as np
 from rasterio.crs import CRS
 
 from corridors.flow import chains_within
-from corridors.model import Demand, Dispersal, Grid, Habitat, Land, Plan, Proof
+from corridors.model import Demand, Grid, Habitat, Land, Plan, Proof
 from corridors.results import Result, Source
 from tests.support.landscapes import problem_of
+from tests.support.shapes import dispersal_of
 
 PERIODS = ("2000", "2050", "2100")
 AWKWARD_NAMES = (
@@ -34,7 +35,7 @@ def plan_of(problem, cells, status="optimal", lower_bound=None):
 
 def demand(name, *ranges, target=1, scenario=""):
     habitat = Habitat.from_cells(np.array(cells, np.int32) for cells in ranges)
-    return Demand(name, scenario, PERIODS, habitat, Dispersal.in_cells("square", 1), target)
+    return Demand(name, scenario, PERIODS, habitat, dispersal_of("square", 1), target)
 
 
 def valley(*demands):

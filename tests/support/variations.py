@@ -12,8 +12,9 @@ import numpy as np
 from scipy.optimize import linprog
 
 from corridors.graph_builder import build_graph
-from corridors.model import Demand, Dispersal, Grid, Habitat, Kernel, Land, Problem
+from corridors.model import Demand, Grid, Kernel, Land, Problem
 from tests.support.landscapes import every_chain, random_land
+from tests.support.shapes import dispersal_of, habitat_of
 
 
 def problem_of(land, goal, demands):
@@ -25,8 +26,8 @@ def drawn(*periods, name="s", reach=("square", 1), target=1, **traits):
     masks = [np.array([mark == "#" for mark in picture.replace(" ", "")]) for picture in periods]
     years = tuple(str(2000 + 10 * period) for period in range(len(periods)))
     scenario = traits.pop("scenario", "")
-    dispersal = Dispersal.in_cells(*reach)
-    return Demand(name, scenario, years, Habitat.from_masks(masks), dispersal, target, **traits)
+    dispersal = dispersal_of(*reach)
+    return Demand(name, scenario, years, habitat_of(masks), dispersal, target, **traits)
 
 
 def priced(height, width, cost=1.0, protected=(), locked_in=()):
@@ -44,7 +45,7 @@ def random_study(seed, goal, shape=(2, 4), species=2, scenarios=1, periods=None)
     demands = []
     for name in range(species):
         traits = {
-            "dispersal": Dispersal.in_cells(
+            "dispersal": dispersal_of(
                 *[("square", 1), ("diamond", 1), ("diamond", 2)][rng.integers(3)]
             ),
             "target": int(rng.integers(1, 3)),
@@ -59,9 +60,7 @@ def random_study(seed, goal, shape=(2, 4), species=2, scenarios=1, periods=None)
                 shape_, rng.uniform(1, 3), rng.uniform(0, 360), rng.uniform(0, 0.8)
             )
         for scenario in range(scenarios):
-            habitat = Habitat.from_masks(
-                rng.random((periods, land.grid.size)) < rng.uniform(0.35, 0.65)
-            )
+            habitat = habitat_of(rng.random((periods, land.grid.size)) < rng.uniform(0.35, 0.65))
             years = tuple(str(2000 + 10 * period) for period in range(periods))
             persistence = rng.uniform(0.2, 1, habitat.size) if rng.random() < 0.7 else None
             capacity = rng.uniform(0.3, 3, habitat.size) if rng.random() < 0.8 else None

@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import cast
+from typing import Literal, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +14,8 @@ from corridors.inputs.grids import need_kilometres
 from corridors.inputs.guard import Guard, check_limit
 from corridors.inputs.periods import Period
 from corridors.model import Dispersal, Grid, InputError
-from corridors.model.dispersal import Shape
+
+Shape = Literal["square", "diamond", "circle"]
 
 _FORM = re.compile(
     r"(?P<shape>square|diamond|circle)?\s*(?P<radius>\d+(?:[.,]\d+)?|\.\d+)\s*"

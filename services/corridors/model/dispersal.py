@@ -2,14 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal, Self
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from corridors.model.arrays import Cells, Floats, Mask
-
-Shape = Literal["square", "diamond", "circle"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,17 +21,6 @@ class Dispersal:
 
     text: str  # as the planner wrote it
     reach: NDArray[np.int32]
-
-    @classmethod
-    def in_cells(cls, shape: Shape, radius: float) -> Self:
-        whole = int(radius)
-        half_width = {
-            "square": lambda rows: whole,
-            "diamond": lambda rows: whole - abs(rows),
-            "circle": lambda rows: int(math.sqrt(radius**2 - rows**2) + 1e-9),
-        }[shape]
-        reach = [half_width(rows) for rows in range(-whole, whole + 1)]
-        return cls(f"{shape} {radius:g}", np.array([[reach]], np.int32))
 
     def allows(self, step: int, origin: Cells, destination: Cells, width: int) -> Mask:
         """Whether each move, from period `step` to the next, is within reach."""

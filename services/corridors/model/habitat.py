@@ -38,10 +38,6 @@ class Habitat:
         lengths = (first[1:] - first[:-1]).astype(np.int32)
         return cls(cells[first[:-1]].astype(np.int32), lengths, first.searchsorted(layer))
 
-    @classmethod
-    def from_masks(cls, periods: Iterable[Mask]) -> Self:
-        return cls.from_cells(np.flatnonzero(mask) for mask in periods)
-
     @property
     def periods(self) -> int:
         return len(self.first_run) - 1

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from corridors import solver
-from corridors.model import Control, Demand, Dispersal, Grid, Habitat, Land
+from corridors.model import Control, Demand, Grid, Habitat, Land
 from corridors.results import check_plan
 from tests.support.landscapes import (
     crowded_problem,
@@ -17,6 +17,7 @@ from tests.support.landscapes import (
     random_problem,
     seeds,
 )
+from tests.support.shapes import dispersal_of
 
 
 def solved(problem, **terms):
@@ -126,7 +127,7 @@ def triangle():
     """Three species, each served by two of three cells: the relaxation buys half of each."""
     none = np.zeros(3, bool)
     land = Land(Grid(1, 3), none, none, np.ones(3), none)
-    still = Dispersal.in_cells("square", 0)
+    still = dispersal_of("square", 0)
     homes = [Habitat.from_cells([np.array(pair)] * 2) for pair in ([0, 1], [1, 2], [0, 2])]
     return problem_of(
         land, [Demand(str(n), "", ("1", "2"), h, still, 1) for n, h in enumerate(homes)]
