@@ -8,12 +8,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import psutil
 import pytest
 
+import corridors
 from corridors.runtime.operations import BUILDS, Operations, is_done
 from corridors_client import NotFound
 from corridors_client.v1 import operation_pb2 as api
+from corridors_client.v1.solver_pb2 import SolveEnsembleRequest
 from deploy.stack.processes import eventually, kill_tree
 from tests.support.remote import (
     SMALL_COST,
@@ -24,6 +27,7 @@ from tests.support.remote import (
     small_study,
     with_a_plan,
 )
+from tests.support.study_files import write_raster
 
 
 @dataclass
@@ -116,6 +120,33 @@ def test_a_killed_solver(stack, victim, tmp_path):
     victim.ends_whole()
     result = assert_one_whole_result(victim.client, just_accepted, small, tmp_path / "other")
     assert result.plan.cost == SMALL_COST
+
+
+def test_an_ensemble_keeps_its_finished_plans_when_the_solver_is_killed(stack, victim, tmp_path):
+    study, client, solver = endless_study(tmp_path), stack.client(), stack.processes.solver
+    write_raster(tmp_path / "gone.tif", np.zeros((1, 30, 30), np.uint8))
+    header, *rows = (tmp_path / "maps.csv").read_text().splitlines()
+    rows = [row.replace(",,2010", ",endless,2010") for row in rows]
+    rows += [f"s{n},collapse,2010,gone.tif,1" for n in range(len(rows) // 2)]
+    (tmp_path / "maps.csv").write_text("\n".join([header, *rows]))
+    request = SolveEnsembleRequest(study=client.upload_study(study))
+    request.limits.time_limit.seconds = 3600
+    victim.run = run = client.submit(request)
+
+    def one_plan_done():
+        progress = run.status().progress
+        return (progress.stage, progress.done) == ("single plans", 1)
+
+    eventually(one_plan_done, "the quick plan")
+    solver.kill()
+    solver.start()
+    eventually(lambda: run.status().attempts >= 2, "another attempt")
+    with_a_plan(run, attempts=2)  # only a lone plan reports its value
+    run.cancel()
+    run.download(tmp_path / "out")
+    assert corridors.open_result(tmp_path / "out").summary["work"]["plans_reused"] == 1
+    plan = tmp_path / "out" / "scenarios" / "endless" / "plan.tif"
+    assert corridors.verify(corridors.load_study(study).only(["endless"]), plan).ok
 
 
 def test_a_killed_graph_builder(stack, victim):
