@@ -1,5 +1,6 @@
 """The `corridors` command."""
 
+import gc
 import os
 import sys
 from typing import Annotated
@@ -76,6 +77,7 @@ def run(arguments: list[str] | None = None) -> int:
 
 def main() -> None:
     status = run()
+    gc.freeze()  # or the exit spends a third of a second on collecting the libraries
     highs = sys.modules.get("corridors.solver.highs")
     if highs and highs.still_running():
         sys.stdout.flush()
