@@ -1,5 +1,6 @@
 """Our own branch and cut, against every feasible plan of a small landscape."""
 
+from dataclasses import replace
 from unittest.mock import patch
 
 import numpy as np
@@ -106,6 +107,19 @@ def test_a_regions_trees_prove_what_the_papers_model_does(seed):
     optimum = solver.solve(problem, Control(method="paper")).cost
     for cost in (region.bound, instance.cost(region.best)):
         assert reduction.forced_cost + cost * reduction.unit == pytest.approx(optimum)
+
+
+@settings(max_examples=25)
+@given(seeds)
+def test_a_region_is_settled_though_prices_span_many_magnitudes(seed):
+    problem = tangled_problem(seed, "real")
+    spread = 10.0 ** np.random.default_rng(seed).integers(-4, 8, problem.land.grid.size)
+    case = Case(seed, replace(problem, land=replace(problem.land, cost=problem.land.cost * spread)))
+    instance, cells = case.instance, case.instance.candidates
+    turn = turns.Turn(instance, case.share, cells, Control(), seed)
+    region = turn.settle(Region(cells, (), effort=3), lambda bound: None)
+    assert region.is_solved(instance, cells)
+    assert region.bound == pytest.approx(case.optimum, rel=1e-6)
 
 
 @pytest.mark.parametrize("limit", [(turns, "_TREE_CELLS"), (search, "_MOST_BYTES")])

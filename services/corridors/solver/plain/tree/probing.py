@@ -22,11 +22,11 @@ class Split(NamedTuple):
 
 
 class Prober:
-    """It learns what a step on each sum costs. The first `choices` sums may be branched on."""
+    """It learns what a step on each sum costs. Sums that are added later are not branched on."""
 
-    def __init__(self, sums: Sums, choices: int) -> None:
-        self._sums, self._choices = sums, choices
-        self._rises, self._trials = np.zeros((choices, 2)), np.zeros((choices, 1))
+    def __init__(self, sums: Sums) -> None:
+        self._sums, self._choices = sums, len(sums)
+        self._rises, self._trials = np.zeros((len(sums), 2)), np.zeros((len(sums), 1))
         self.work = 0
 
     def split(
@@ -56,10 +56,8 @@ class Prober:
         return None if tightened else best
 
     def _likeliest(self, values: Floats, box: Box) -> list[int]:
-        part, inside = (
-            values % 1,
-            (box.low[: len(values)] < values) & (values < box.high[: len(values)]),
-        )
+        part = values % 1
+        inside = (box.low[: len(values)] < values) & (values < box.high[: len(values)])
         clear = np.minimum(part, 1 - part) * inside
         choices = np.flatnonzero(clear >= np.clip(clear.max(), 1e-6, _CLEAR))
         trials = self._trials[choices]

@@ -53,7 +53,7 @@ class Tree:
             noise = min(1e-6, 0.1 * (1 - instance.undercut(most + 1) / (most + 1)))
             price = sums.price * (1 + noise * np.random.default_rng(seed).random(len(columns)))
             self._waiting.append(Branch(nothing_bought(price), sums.widest, 0.0))
-        self._first_cut, self._prober = len(sums), Prober(sums, len(sums))
+        self._first_cut, self._prober = len(sums), Prober(sums)
         if len(columns):
             self._add(prices.cuts)
 
@@ -66,11 +66,9 @@ class Tree:
         """The least that any plan costs. Nothing is known until the search has ended."""
         if self._waiting or self.stuck:
             return 0.0
-        return (
-            self._asked + self._instance.whole
-            if self.best is None
-            else self._instance.cost(self.best)
-        )
+        if self.best is not None:
+            return self._instance.cost(self.best)
+        return self._asked + 1 if self._instance.whole else self._asked
 
     def useful_cuts(self) -> list[Cut]:
         cuts = list(self._cuts)
