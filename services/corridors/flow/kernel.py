@@ -14,12 +14,14 @@ def kernel(function: Function) -> Function:
     numba's cache notices a change to the kernel's own file only. After changing a kernel that
     other files call, run `make clean`.
     """
-    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    return _compiled(function, fastmath=False)
 
 
 def rough_kernel(function: Function) -> Function:
     """A kernel whose sums may be reordered for speed. No bound may rest on its answers."""
-    rough = numba.njit(
-        cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"}
-    )
-    return cast(Function, rough(function))
+    return _compiled(function, fastmath={"reassoc", "contract"})
+
+
+def _compiled(function: Function, fastmath: bool | set[str]) -> Function:
+    compiler = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=fastmath)
+    return cast(Function, compiler(function))

@@ -69,6 +69,10 @@ class Instance:
         held[cells] = True
         return held
 
+    def is_plan(self, cells: Cells) -> bool:
+        held = self.holding(cells)
+        return all(need.is_met(held) for need in self.needs)
+
     def cost(self, cells: Cells) -> float:
         return float(self.price[cells].sum())
 

@@ -14,8 +14,7 @@ class Ledger:
         self._instance = instance = reduction.instance
         self._forced = reduction.forced_cost / reduction.unit
         self._lock = threading.Lock()
-        held = instance.holding(first)
-        if not all(need.is_met(held) for need in instance.needs):
+        if not instance.is_plan(first):
             raise VerificationError("the first plan does not meet every requirement")
         self.cells, self.cost = first, instance.cost(first)
         self.bound = max(0.0, instance.rounded(control.known_bound / reduction.unit - self._forced))

@@ -135,14 +135,14 @@ class Tree:
 
     def _examine(self, cells: Cells) -> None:
         """Whole cells are a plan, and lower the cost to beat, or else they miss some cut."""
-        instance, held = self._instance, self._instance.holding(cells)
-        if all(need.is_met(held) for need in instance.needs):
+        instance = self._instance
+        if instance.is_plan(cells):
             most = instance.undercut(instance.cost(cells)) / self._unit
             self.stuck = most >= self._most
             if not self.stuck:
                 self.best, self._most = cells, most
         else:
-            point = held.astype(float)
+            point = instance.holding(cells).astype(float)
             self.stuck = not (self._separate(point, _LEAN) or self._separate(point, 0.0))
 
     def _cut_off(self, shares: Floats) -> bool:
