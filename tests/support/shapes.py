@@ -1,10 +1,9 @@
 """Habitats and dispersals, as tests find it easiest to write them."""
 
-import math
-
 import numpy as np
 
-from corridors.model import Dispersal, Habitat
+from corridors.inputs.reach import Reach
+from corridors.model import Grid, Habitat
 
 
 def habitat_of(masks):
@@ -12,11 +11,5 @@ def habitat_of(masks):
 
 
 def dispersal_of(shape, radius):
-    whole = int(radius)
-    half_width = {
-        "square": lambda rows: whole,
-        "diamond": lambda rows: whole - abs(rows),
-        "circle": lambda rows: int(math.sqrt(radius**2 - rows**2) + 1e-9),
-    }[shape]
-    reach = [half_width(rows) for rows in range(-whole, whole + 1)]
-    return Dispersal(f"{shape} {radius:g}", np.array([[reach]], np.int32))
+    roomy = Grid(1000, 1000)  # so that no edge cuts the reach short
+    return Reach.parse(f"{shape} {radius:g}").on(roomy, (radius,), None)
