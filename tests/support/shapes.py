@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from corridors.inputs.reach import Reach
+from corridors.inputs.dispersal import Reach
 from corridors.model import Grid, Habitat
 
 

@@ -1,16 +1,16 @@
 """Planners' files, turned into the model's values."""
 
-from corridors.inputs.batch import Batch
-from corridors.inputs.draft import draft_study
-from corridors.inputs.example import write_example
-from corridors.inputs.faults import Faults
-from corridors.inputs.files import Files, Folder
-from corridors.inputs.guard import Guard
-from corridors.inputs.layers import files_of, read_area, read_grid, read_layer, read_plan
-from corridors.inputs.load import load_study, needed_files, open_study
-from corridors.inputs.settings import Settings
-from corridors.inputs.sources import MapSource
-from corridors.inputs.study import Study
+from corridors.inputs.diagnostics import Faults
+from corridors.inputs.files.folder import Files, Folder
+from corridors.inputs.files.limits import Guard
+from corridors.inputs.land.layers import files_of, read_area, read_grid, read_layer, read_plan
+from corridors.inputs.maps.table import MapSource
+from corridors.inputs.scaffold.example import write_example
+from corridors.inputs.scaffold.write import draft_study
+from corridors.inputs.settings import StudySettings
+from corridors.inputs.study.batch import Batch
+from corridors.inputs.study.load import load_study, needed_files, open_study
+from corridors.inputs.study.study import Study
 
 __all__ = [
     "Batch",
@@ -19,8 +19,8 @@ __all__ = [
     "Folder",
     "Guard",
     "MapSource",
-    "Settings",
     "Study",
+    "StudySettings",
     "draft_study",
     "files_of",
     "load_study",

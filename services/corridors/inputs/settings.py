@@ -8,9 +8,9 @@ from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from corridors.inputs.faults import Findings, nearest, some
+from corridors.inputs.diagnostics import Diagnostics, nearest, some
+from corridors.inputs.dispersal import Reach
 from corridors.inputs.periods import FORMS, parse_period
-from corridors.inputs.reach import Reach
 from corridors.inputs.text import decode
 from corridors.model import InputError
 from corridors.model.goal import Disjoint, Flow, Objective
@@ -67,11 +67,11 @@ Share = Annotated[Number, Field(ge=0, le=1)]
 NoData = Annotated[list[Number], BeforeValidator(_as_list)]
 
 
-class Section(BaseModel):
+class SettingsTable(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
 
-class LayerSettings(Section):
+class LayerSettings(SettingsTable):
     """One file of land."""
 
     path: str
@@ -85,7 +85,7 @@ class LayerSettings(Section):
 Layer = Annotated[LayerSettings, BeforeValidator(_as_layer)]
 
 
-class MapSettings(Section):
+class MapSettings(SettingsTable):
     table: str | None = None
     sheet: str | None = None
     pattern: OneOrMore[str] | None = None
@@ -108,7 +108,7 @@ class MapSettings(Section):
     capacity: Positive | None = None
 
 
-class LandSettings(Section):
+class LandSettings(SettingsTable):
     protected: OneOrMore[Layer] | None = None
     transformed: OneOrMore[Layer] | None = None
     locked_in: OneOrMore[Layer] | None = None
@@ -122,7 +122,7 @@ class LandSettings(Section):
     resample_cost: Literal["average", "sum", "nearest"] = "average"
 
 
-class Biology(Section):
+class Biology(SettingsTable):
     dispersal: Annotated[Text, AfterValidator(_dispersal)] | None = None
     kernel: Annotated[str, AfterValidator(_kernel)] | None = None
     kernel_direction: Number | None = None
@@ -131,7 +131,7 @@ class Biology(Section):
     weight: Amount | None = None
 
 
-class Target(Section):
+class Target(SettingsTable):
     chains: Count | None = None
     area_km2: Amount | None = None
     individuals: Amount | None = None
@@ -162,7 +162,7 @@ class GoalSettings(Target):
     scenarios_met: Annotated[Count, Field(ge=1)] | None = None
 
 
-class Settings(Section):
+class StudySettings(SettingsTable):
     format: Count = FORMAT
     maps: MapSettings = Field(default_factory=MapSettings)
     land: LandSettings = Field(default_factory=LandSettings)
@@ -170,7 +170,7 @@ class Settings(Section):
     goal: GoalSettings = Field(default_factory=GoalSettings)
 
 
-SECTIONS: dict[str, type[Section]] = {
+SECTIONS: dict[str, type[SettingsTable]] = {
     "maps": MapSettings,
     "land": LandSettings,
     "species": SpeciesSettings,
@@ -192,7 +192,9 @@ def parse_toml(name: str, content: bytes, notes: list[str]) -> dict[str, Any]:
         raise InputError(problem, f"the line is: {line.strip()[:120]}", remedy) from None
 
 
-def check_settings(name: str, written: Mapping[str, Any], findings: Findings) -> Settings:
+def check_settings(
+    name: str, written: Mapping[str, Any], diagnostics: Diagnostics
+) -> StudySettings:
     """The settings. Each wrong key is recorded and then mended or left out, to find the rest."""
     version = written.get("format")
     if isinstance(version, int) and version > FORMAT:
@@ -201,11 +203,11 @@ def check_settings(name: str, written: Mapping[str, Any], findings: Findings) ->
     values = copy.deepcopy(dict(written))
     for _ in range(3):
         try:
-            return Settings.model_validate(values)
+            return StudySettings.model_validate(values)
         except ValidationError as invalid:
             for error in invalid.errors():
-                findings.add(_fault(name, error, values))
-    findings.raise_faults()
+                diagnostics.add(_fault(name, error, values))
+    diagnostics.raise_faults()
     raise AssertionError("a failed validation records a fault")
 
 
@@ -226,7 +228,7 @@ def _fault(name: str, error: Mapping[str, Any], values: dict[str, Any]) -> Input
     if error["type"] != "extra_forbidden":
         problem = f"{name}: {'.'.join([*above[1:], key])} = {error['input']!r}{where}"
         return InputError(f"{problem} {cause_of(error)}", "correct it; docs/study.md has each key")
-    schema = LayerSettings if len(above) > 1 else SECTIONS[above[0]] if above else Settings
+    schema = LayerSettings if len(above) > 1 else SECTIONS[above[0]] if above else StudySettings
     homes = [title for title, section in SECTIONS.items() if key in section.model_fields]
     if homes and len(above) < 2:
         remedy = f"move it under [{'] or ['.join(homes)}]"

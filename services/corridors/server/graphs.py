@@ -14,7 +14,7 @@ from corridors.graph_builder import Built
 from corridors.graph_builder.shard import Builder
 from corridors.graph_builder.storage import read_graphs, write_graphs
 from corridors.inputs import Batch, Study
-from corridors.inputs.guard import check_limit
+from corridors.inputs.files.limits import check_limit
 from corridors.model import Graph, InputError, Progress, Threads
 from corridors.runtime import metrics
 from corridors.runtime.attempts import Reporter, patiently, run_on_ray

@@ -9,7 +9,7 @@ from google.protobuf.duration_pb2 import Duration
 from google.protobuf.message import Message
 
 from corridors import inputs
-from corridors.inputs.files import S3
+from corridors.inputs.files.folder import S3
 from corridors.model import InputError
 from corridors.runtime import S3Files
 from corridors.runtime.cache import Cache

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from corridors.inputs import Study
-from corridors.inputs.faults import as_one
+from corridors.inputs.diagnostics import as_one
 from corridors.jobs.context import Context, Limits
 from corridors.jobs.ensemble.cache import scratch
 from corridors.jobs.ensemble.fares import faults_of

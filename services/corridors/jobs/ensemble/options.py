@@ -6,7 +6,7 @@ from itertools import product
 from typing import Any
 
 from corridors.inputs import Study
-from corridors.inputs.guard import check_limit
+from corridors.inputs.files.limits import check_limit
 from corridors.jobs.context import Limits
 from corridors.model import InputError
 

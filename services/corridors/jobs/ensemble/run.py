@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from corridors.inputs import Study
-from corridors.inputs.faults import as_one
+from corridors.inputs.diagnostics import as_one
 from corridors.jobs.context import Context, Limits
 from corridors.jobs.ensemble.cache import Cache, scratch, unused
 from corridors.jobs.ensemble.fares import Fares, Trial

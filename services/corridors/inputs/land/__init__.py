@@ -1,0 +1,1 @@
+"""What is protected, transformed, locked and for sale."""

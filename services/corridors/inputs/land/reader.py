@@ -1,0 +1,185 @@
+"""The land of a study: what is protected, transformed, locked and for sale, and at what cost."""
+
+import posixpath
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from corridors.inputs.diagnostics import Diagnostics, counted
+from corridors.inputs.files import formats
+from corridors.inputs.files.access import Access
+from corridors.inputs.readers import grids
+from corridors.inputs.readers.rasters import Band, Raster, open_raster
+from corridors.inputs.readers.values import check_fill, check_has_data, value_range
+from corridors.inputs.settings import LandSettings, LayerSettings
+from corridors.model import Cells, Floats, Grid, InputError, Land, Mask
+
+AREA = "area"  # the cost that is no file
+AREAS = ("protected", "transformed", "locked_in", "locked_out")
+COVER = 0.5
+_OTHER_POLYGONS = (".zip", ".kml", ".fgb", ".gml")  # read locally only
+
+
+def layers_of(settings: LandSettings) -> list[LayerSettings]:
+    """Every file that the land names."""
+    layers = [layer for key in AREAS for layer in getattr(settings, key) or ()]
+    if settings.cost and settings.cost.path != AREA:
+        layers.append(settings.cost)
+    plans = settings.locked_plan, settings.start
+    return layers + [LayerSettings(path=path) for path in plans if path]
+
+
+@dataclass(frozen=True)
+class LandReader:
+    access: Access
+    grid: Grid
+    grid_name: str = "the study"
+    study_name: str = ""
+    settings: LandSettings = field(default_factory=LandSettings)
+    diagnostics: Diagnostics = field(default_factory=Diagnostics)
+
+    def land(self) -> Land:
+        """Faults are recorded, and a layer that has one is left out."""
+        areas = {key: np.zeros(self.grid.size, bool) for key in AREAS}
+        cost = np.ones(self.grid.size)
+        for key in AREAS:
+            with self.diagnostics.catching():
+                areas[key] = self.area(getattr(self.settings, key) or ())
+        with self.diagnostics.catching():
+            cost = self._cost(self.settings.cost) if self.settings.cost else cost
+        protected, transformed, locked_in, locked_out = areas.values()
+        with self.diagnostics.catching():
+            if self.settings.locked_plan:
+                locked_in |= self.selection(self.settings.locked_plan)
+        if both := np.count_nonzero(locked_in & locked_out):
+            problem = f"{self.study_name} locks {counted(both, 'cell')} both in and out"
+            self.diagnostics.add(InputError(problem, "take them out of one of the two layers"))
+        self._note(protected & transformed, "protected but transformed, so of no use to a chain")
+        protected &= ~transformed
+        self._note(locked_out & protected, "locked out but protected already, so still counted")
+        cost[locked_out] = np.nan
+        unsold = transformed | np.isnan(cost)
+        self._note(locked_in & ~protected & unsold, "locked in but not for sale, so left out")
+        return Land(self.grid, protected, transformed, cost, locked_in & ~protected & ~unsold)
+
+    def area(self, layers: Sequence[LayerSettings]) -> Mask:
+        """The cells of any of the layers. Polygons with one `cover` are merged first."""
+        area = np.zeros(self.grid.size, bool)
+        polygons: dict[float | None, list[LayerSettings]] = {}
+        for layer in layers:
+            name = self._name(layer.path)
+            cover = self.settings.cover if layer.cover is None else layer.cover
+            driver = formats.format_of(self.access.path(name))
+            if driver in formats.POLYGON_FORMATS or posixpath.splitext(name)[1] in _OTHER_POLYGONS:
+                polygons.setdefault(cover, []).append(layer)
+            else:
+                area |= self._raster_area(layer, cover)
+        for cover, alike in polygons.items():
+            area |= self._polygon_area(alike, cover)
+        return area
+
+    def band(self, layer: LayerSettings, may_resample: bool = False) -> tuple[Band, Raster | None]:
+        """A layer's band, and its raster if that is on another grid."""
+        crs = grids.parse_crs(layer.crs, self.access.guard)
+        with open_raster(self.access, self._name(layer.path), layer.layer, crs) as raster:
+            if not (may_resample and self.settings.resample):
+                section = "land" if may_resample and self.study_name else None
+                raster.check_grid(self.grid, self.grid_name, section)
+            (band,) = raster.read([raster.bands.choose(layer.band or "")], self._nodata(layer))
+        check_has_data(band)
+        return band, raster if grids.differences(raster.grid, self.grid) else None
+
+    def selection(self, path: str) -> Mask:
+        """A plan's new cells: those marked 2, or in a 0/1 raster from elsewhere those marked 1."""
+        band, _ = self.band(LayerSettings(path=path))
+        if not np.isin(band.values, (0, 1, 2)).all():
+            remedy = "give a raster with 0 for not selected, 1 for already protected and 2 for new"
+            raise InputError(f"{band.name} is not a plan", value_range(band), remedy)
+        return band.values == max(band.values.max(), 1)
+
+    def plan(self, path: str, land: Land) -> Cells:
+        selected = self.selection(path)
+        self._note(selected & ~land.usable, f"in {path} but not for sale, so left out")
+        return np.flatnonzero(selected & land.for_sale).astype(np.int32)
+
+    def _cost(self, layer: LayerSettings) -> Floats:
+        if layer.path == AREA:
+            grids.need_kilometres(self.grid, 'cost = "area"')
+            assert self.grid.cell_area_km2 is not None
+            return np.repeat(self.grid.cell_area_km2, self.grid.width)
+        band, other = self.band(layer, may_resample=True)
+        if self._nodata(layer) != []:
+            check_fill(band, "land", shares=False)
+        if len(negative := np.flatnonzero(band.values < 0)):
+            row, column = divmod(int(negative[0]), (other.grid if other else self.grid).width)
+            raise InputError(
+                f"{band.name} has a negative cost in {counted(len(negative), 'cell')}",
+                f"the first is {band.values[negative[0]]:g}, at row {row}, column {column} from 0",
+                "make costs 0 or more; if the value means no data, set nodata under [land]",
+            )
+        if other:
+            method = self.settings.resample_cost
+            band = other.resampled(band, self.grid, method)
+            self.diagnostics.notes.append(f"{band.name} was resampled to the maps' grid ({method})")
+        return band.floats()
+
+    def _raster_area(self, layer: LayerSettings, cover: float | None) -> Mask:
+        band, other = self.band(layer, may_resample=True)
+        if self._nodata(layer) != []:
+            check_fill(band, "land", shares=True)
+        is_shares = band.values.max() <= 1
+        if other:
+            held = band.values.clip(0) if is_shares else band.values > 0
+            everywhere = Band(band.name, held, np.zeros_like(band.missing))
+            shares = other.resampled(everywhere, self.grid, "average").values
+            return self._covered(f"{band.name}, resampled", shares, cover)
+        if is_shares and cover is not None:
+            return _reaches(band.values, cover)
+        partial = (band.values > 0) & (band.values < 1)
+        self._note(partial, f"between 0 and 1 in {band.name}, and counted in full (see cover)")
+        return band.values > 0
+
+    def _polygon_area(self, layers: list[LayerSettings], cover: float | None) -> Mask:
+        from corridors.inputs.land import polygons
+
+        names, shapes = [self._name(layer.path) for layer in layers], []
+        for name, layer in zip(names, layers, strict=True):
+            crs, notes = grids.parse_crs(layer.crs, self.access.guard), self.diagnostics.notes
+            shapes.append(
+                polygons.read_shapes(self.access, name, layer.layer, crs, self.grid, notes)
+            )
+        shares = polygons.covered_shares(np.concatenate(shapes), self.grid)
+        return self._covered(", ".join(names), shares, cover)
+
+    def _covered(self, name: str, shares: Floats, cover: float | None) -> Mask:
+        cover = COVER if cover is None else cover
+        area = _reaches(shares, cover)
+        if shares.any() and not area.any():
+            raise InputError(
+                f"{name} covers no cell by {cover:.0%}",
+                f"the most that it covers of a cell is {shares.max():.1%}",
+                "lower cover under [land], or leave the layer out",
+            )
+        less = np.count_nonzero(_reaches(shares, 0) & ~area)
+        self.diagnostics.notes.append(
+            f"{name}: took {counted(int(area.sum()), 'cell')} covered by at least {cover:.0%}, "
+            f"and left {less:,} covered by less"
+        )
+        return area
+
+    def _name(self, path: str) -> str:
+        return self.access.name(path, self.study_name or "the request", self.study_name)
+
+    def _nodata(self, layer: LayerSettings) -> list[float] | None:
+        return self.settings.nodata if layer.nodata is None else layer.nodata
+
+    def _note(self, cells: Mask, state: str) -> None:
+        if count := np.count_nonzero(cells):
+            self.diagnostics.notes.append(
+                f"{counted(count, 'cell')} {'is' if count == 1 else 'are'} {state}"
+            )
+
+
+def _reaches(shares: Floats, cover: float) -> Mask:
+    return shares >= max(cover - 1e-6, 1e-6)

@@ -1,0 +1,1 @@
+"""Which file and band holds each species map."""

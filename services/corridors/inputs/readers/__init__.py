@@ -1,0 +1,1 @@
+"""Rasters and tables, read as planners' tools write them."""

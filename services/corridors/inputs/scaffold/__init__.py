@@ -1,0 +1,1 @@
+"""New study files: an example, or a draft from a folder of model output."""

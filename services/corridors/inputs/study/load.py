@@ -1,0 +1,262 @@
+"""From a study file to a Study."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from corridors.inputs.diagnostics import Diagnostics, as_one, some
+from corridors.inputs.files.access import Access
+from corridors.inputs.files.folder import S3, Files, Folder
+from corridors.inputs.files.limits import Guard
+from corridors.inputs.land.reader import AREA, LandReader, layers_of
+from corridors.inputs.maps.catalogue import Key, MapSeries, arrange
+from corridors.inputs.maps.patterns import pattern_sources
+from corridors.inputs.maps.table import MapSource, table_sources
+from corridors.inputs.readers import grids
+from corridors.inputs.readers.rasters import open_raster
+from corridors.inputs.readers.tables import Row, read_table
+from corridors.inputs.settings import MapSettings, StudySettings, Traits, check_settings, parse_toml
+from corridors.inputs.study.batch import MapContext
+from corridors.inputs.study.demand_specs import AbsentTrait
+from corridors.inputs.study.study import Contents, Study
+from corridors.inputs.study.traits import SPECIES_TABLE, read_thresholds, species_traits
+from corridors.inputs.text import name_key
+from corridors.model import Grid, InputError
+
+_VOTERS = 12  # files, at most, that are asked for the study's grid
+
+
+def load_study(
+    path: str | Path,
+    *,
+    remote: Files | None = None,
+    tolerant: bool = False,
+    every_fault: bool = False,
+) -> Study:
+    """The study in a local file, or in the study.toml of a folder. `remote` serves s3:// names."""
+    path = _study_file(path)
+    files = Folder(path.parent, remote)
+    return open_study(path.name, files, None, tolerant=tolerant, every_fault=every_fault)
+
+
+def open_study(
+    name: str,
+    files: Files,
+    guard: Guard | None,
+    *,
+    settings: Mapping[str, Any] | None = None,
+    tolerant: bool = False,
+    every_fault: bool = False,
+) -> Study:
+    """The study in the file `name`, or in `settings`, which then stand for that file's tables.
+
+    tolerant     a fault in some maps is raised only on reading the scenarios that use them
+    every_fault  if anything is wrong, read the maps as well and report all that is
+    """
+    loader = _Loader.of(name, Access(files, guard), settings)
+    diagnostics, study = loader.diagnostics, None
+    with diagnostics.catching():
+        study = loader.study(tolerant)
+    if study and diagnostics.faults and every_fault:
+        for fault in study.faults():
+            diagnostics.add(fault)
+    diagnostics.raise_faults()
+    assert study is not None
+    return study
+
+
+def needed_files(path: str | Path, *, remote: Files | None = None) -> dict[str, Path]:
+    """The local files to send with a study, by the names that a server will ask for."""
+    path = _study_file(path)
+    unlimited = dict.fromkeys(("max_cells", "max_values", "max_table_bytes", "max_maps"), 2**62)
+    access = Access(Folder(path.parent, remote), Guard((S3,), **unlimited))
+    loader = _Loader.of(path.name, access, None)
+    names = loader.other_files()
+    with loader.diagnostics.catching():
+        sources = _used(loader.sources([], local_only=True), loader.settings.maps)
+        names += (name for m in sources for name in (m.file, m.capacity) if name)
+    loader.diagnostics.raise_faults()
+    local = [name for name in dict.fromkeys(names) if not name.startswith(S3)]
+    found = [name for name in local if access.files.exists(name)]
+    found += [sidecar for name in found for sidecar in access.sidecars(name).values()]
+    return {name: access.path(name) for name in found}
+
+
+def _used(sources: list[MapSource], maps: MapSettings) -> list[MapSource]:
+    """Without a table's maps of other scenarios. A pattern's all stay, so that it splits alike."""
+    if maps.scenarios is None or maps.pattern:
+        return sources
+    wanted = {name.casefold() for name in (*maps.scenarios, maps.baseline or "", "")}
+    first = min((source.when for source in sources if source.period), default=None)
+    return [m for m in sources if m.scenario.casefold() in wanted or m.period in (first, None)]
+
+
+def _study_file(path: str | Path) -> Path:
+    path = Path(path)
+    path = path / "study.toml" if path.is_dir() else path
+    if not path.is_file():
+        remedy = "give the path of a study file; `corridors init` or `corridors example` writes one"
+        raise InputError(f"{path} does not exist", remedy)
+    return path
+
+
+@dataclass(frozen=True)
+class _Loader:
+    name: str
+    access: Access
+    settings: StudySettings
+    from_file: bool
+    diagnostics: Diagnostics = field(default_factory=Diagnostics)
+
+    @classmethod
+    def of(cls, name: str, access: Access, written: Mapping[str, Any] | None) -> "_Loader":
+        diagnostics, from_file = Diagnostics(), written is None
+        name = access.name(name, "the request") if access.guard else name
+        if written is None:
+            written = parse_toml(name, access.content(name), diagnostics.notes)
+        return cls(name, access, check_settings(name, written, diagnostics), from_file, diagnostics)
+
+    def file(self, written: str) -> str:
+        return self.access.name(written, self.name, beside=self.name)
+
+    def other_files(self) -> list[str]:
+        maps = self.settings.maps
+        written = [maps.table, maps.threshold_table, maps.grid, self.settings.species.table]
+        written += (layer.path for layer in layers_of(self.settings.land))
+        names = [self.name] if self.from_file else []
+        for path in filter(None, written):
+            with self.diagnostics.catching():
+                names.append(self.file(path))
+        return names
+
+    def sources(self, rows: list[Row], local_only: bool = False) -> list[MapSource]:
+        maps, sources = self.settings.maps, list[MapSource]()
+        if not maps.table and not maps.pattern:
+            remedy = 'set table = "maps.csv" or a pattern under [maps]'
+            raise InputError(f"{self.name} names no maps", remedy)
+        if maps.table and not (local_only and maps.table.startswith(S3)):
+            sources += table_sources(
+                self.access, self.file(maps.table), maps.sheet, self.diagnostics
+            )
+        patterns = [self.file(pattern) for pattern in maps.pattern or ()]
+        if patterns := [text for text in patterns if not (local_only and text.startswith(S3))]:
+            listed = {row.cells.get("species", "") for row in rows} | {m.species for m in sources}
+            keys = set(map(name_key, listed))
+            sources += pattern_sources(self.access, patterns, keys, self.diagnostics.notes)
+        return sources
+
+    def study(self, tolerant: bool) -> Study:
+        settings, diagnostics, access = self.settings, self.diagnostics, self.access
+        other_files = self.other_files()
+        rows: list[Row] = []
+        with diagnostics.catching():
+            if table := settings.species.table:
+                sheet = settings.species.sheet
+                rows = read_table(access, self.file(table), SPECIES_TABLE, diagnostics, sheet)
+        before = len(diagnostics.faults)
+        sources = self.sources(rows)
+        rows_lost = len(diagnostics.faults) > before
+        if not sources:
+            diagnostics.raise_faults()
+        catalogue = arrange(access, sources, settings.maps, diagnostics)
+        if rows_lost:  # each would be reported again, as a missing map
+            catalogue = {key: replace(series, faults=()) for key, series in catalogue.items()}
+        traits = self._traits(catalogue, rows)
+        unsound = bool(diagnostics.faults)
+        if not tolerant:
+            for series in catalogue.values():
+                for fault in series.faults:
+                    diagnostics.add(fault)
+
+        crs = None
+        with diagnostics.catching():
+            crs = grids.parse_crs(settings.maps.crs, access.guard)
+        grid, grid_name = self._grid(catalogue, crs)
+        reader = LandReader(access, grid, grid_name, self.name, settings.land, diagnostics)
+        land, start = reader.land(), None
+        with diagnostics.catching():
+            start = reader.plan(settings.land.start, land) if settings.land.start else None
+        context = MapContext(access, settings.maps, grid, grid_name, crs)
+        if settings.land.cost and settings.land.cost.path != AREA and not settings.land.locked_out:
+            unpriced = np.packbits(~land.usable & ~land.transformed)
+            context = replace(context, priced=np.packbits(land.for_sale), unpriced=unpriced)
+        files, notes = tuple(other_files), tuple(dict.fromkeys(diagnostics.notes))
+        contents = Contents(
+            self.name, settings, context, land, start, catalogue, traits, files, notes
+        )
+        study = Study(contents, diagnostics=(later := Diagnostics()))
+        for fault in later.faults:
+            # A trait that was written wrongly is not reported a second time as absent.
+            if not (unsound and isinstance(fault, AbsentTrait)):
+                diagnostics.add(fault)
+        return study
+
+    def _traits(self, catalogue: Mapping[Key, MapSeries], rows: list[Row]) -> dict[str, Traits]:
+        maps, species = self.settings.maps, dict.fromkeys(name for name, _ in catalogue)
+        thresholds: dict[str, float] = {}
+        with self.diagnostics.catching():
+            if maps.threshold_table:
+                file = self.file(maps.threshold_table)
+                thresholds = read_thresholds(
+                    self.access, file, maps.threshold_rule, self.diagnostics
+                )
+                if absent := [name for name in species if name_key(name) not in thresholds]:
+                    self.diagnostics.notes.append(f"{file} has no threshold for {some(absent)}")
+            elif maps.threshold_rule:
+                problem = f"{self.name} has a threshold_rule but no threshold_table"
+                raise InputError(problem, 'set threshold_table = "maxentResults.csv", say')
+        return species_traits(species, self.settings, rows, thresholds, self.diagnostics)
+
+    def _grid(self, catalogue: Mapping[Key, MapSeries], crs: str | None) -> tuple[Grid, str]:
+        """The first grid that two maps agree on, so that one odd file cannot set it."""
+        maps, unread = self.settings.maps, Diagnostics()
+        voters = [(self.file(maps.grid), None)] if maps.grid else _voters(catalogue, maps.variable)
+        seen: list[tuple[Grid, str]] = []
+        for file, variable in voters:
+            with unread.catching(), open_raster(self.access, file, variable, crs) as raster:
+                agreeing = [vote for vote in seen if not grids.differences(raster.grid, vote[0])]
+                if agreeing:
+                    seen = [
+                        (
+                            replace(agreeing[0][0], crs=agreeing[0][0].crs or raster.grid.crs),
+                            agreeing[0][1],
+                        )
+                    ]
+                    break
+                seen.append((raster.grid, file))
+            if len(seen) == _VOTERS:
+                break
+        if not seen:
+            faults = [fault for series in catalogue.values() for fault in series.faults]
+            raise as_one([*faults, *unread.faults])
+        grid, name = seen[0]
+        return grids.measured(grid if grid.crs else self._with_crs_of_land(grid)), name
+
+    def _with_crs_of_land(self, grid: Grid) -> Grid:
+        for layer in layers_of(self.settings.land):
+            # Whatever is wrong with the layer is reported when it is read.
+            with (
+                Diagnostics().catching(),
+                open_raster(self.access, self.file(layer.path)) as raster,
+            ):
+                if raster.grid.crs and not grids.differences(raster.grid, grid):
+                    self.diagnostics.notes.append(f"the maps have no CRS, and took {raster.name}'s")
+                    return replace(grid, crs=raster.grid.crs)
+        return grid
+
+
+def _voters(
+    catalogue: Mapping[Key, MapSeries], variable: str | None
+) -> list[tuple[str, str | None]]:
+    """Distinct files: first today's, then one from each scenario in turn."""
+    turns: dict[tuple[str, str | None], tuple[bool, int]] = {}
+    counts: dict[str, int] = {}
+    for series in catalogue.values():
+        for source in series.maps:
+            if (voter := (source.file, source.variable or variable)) not in turns:
+                counts[source.scenario] = counts.get(source.scenario, 0) + 1
+                turns[voter] = bool(source.scenario), counts[source.scenario]
+    return sorted(turns, key=turns.__getitem__)

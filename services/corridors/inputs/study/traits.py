@@ -1,0 +1,133 @@
+"""What is known of each species: its row of the species table, over the study's defaults."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from pydantic import ValidationError
+
+from corridors.inputs.diagnostics import Diagnostics, nearest, some
+from corridors.inputs.files.access import Access
+from corridors.inputs.readers.tables import Columns, Row, column_key, read_table
+from corridors.inputs.settings import StudySettings, Traits, cause_of
+from corridors.inputs.text import name_key
+from corridors.model import InputError
+
+SPECIES_TABLE = Columns("species", ("species",), tuple(Traits.model_fields))
+THRESHOLD_TABLE = Columns("thresholds", ("species",))
+_TEXT_COLUMNS = ("dispersal", "kernel")
+_AVERAGE = " (average)"  # Maxent's row for the mean of its replicates
+
+
+def overlaid(traits: Traits, changes: Mapping[str, Any]) -> Traits:
+    """A target in chains replaces one in km², and the reverse."""
+    if "chains" in changes or "area_km2" in changes:
+        changes = {"chains": None, "area_km2": None, **changes}
+    return traits.model_copy(update=changes)
+
+
+def species_traits(
+    species: Iterable[str],
+    settings: StudySettings,
+    rows: list[Row],
+    thresholds: Mapping[str, float],
+    diagnostics: Diagnostics,
+) -> dict[str, Traits]:
+    stated = settings.species.model_dump() | settings.goal.model_dump()
+    stated["threshold"] = settings.maps.threshold
+    defaults = Traits(**{key: stated[key] for key in Traits.model_fields})
+    if defaults.chains is not None and defaults.area_km2 is not None:
+        diagnostics.add(InputError("[goal] has both chains and area_km2", "keep one of them"))
+    names = {name_key(name): name for name in species}
+    own = _by_species(rows, diagnostics)
+    _check_unmatched(own, names, diagnostics)
+    traits = {}
+    for key, name in names.items():
+        changes: dict[str, Any] = {"threshold": thresholds[key]} if key in thresholds else {}
+        with diagnostics.catching():
+            changes |= _row_values(own[key]) if key in own else {}
+        traits[name] = overlaid(defaults, changes)
+    return traits
+
+
+def read_thresholds(
+    access: Access, name: str, rule: str | None, diagnostics: Diagnostics
+) -> dict[str, float]:
+    """Each species' threshold by one rule, from a table such as maxentResults.csv."""
+    rows = read_table(access, name, THRESHOLD_TABLE, diagnostics)
+    column = threshold_column(name, rows, rule)
+    thresholds = {}
+    for key, row in _by_species(rows, diagnostics).items():
+        with diagnostics.catching():
+            if (value := row.number(column)) is not None:
+                thresholds[key] = value
+    return {key.removesuffix(_AVERAGE): thresholds[key] for key in sorted(thresholds)}
+
+
+def threshold_column(file: str, rows: list[Row], rule: str | None) -> str:
+    """The rule may leave out the column's ending: `cloglog threshold`, in Maxent's table."""
+    columns = [column for column in rows[0].cells if column.endswith("threshold")]
+    wanted = column_key(rule or "")
+    if wanted in rows[0].cells and wanted:
+        return wanted
+    endings = ("", "_cloglog", "_logistic", "_raw", "_cumulative")
+    for ending in endings:
+        if (column := f"{wanted}{ending}_threshold".lstrip("_")) in columns:
+            return column
+    rules = [column.replace("_", " ") for column in columns if "cumulative_thr" not in column]
+    raise InputError(
+        f"{file} has no column for the rule {rule}" if rule else f"{file} has several thresholds",
+        f"its thresholds are {some(rules, 12) or 'none'}",
+        "set threshold_rule under [maps] to one of them",
+    )
+
+
+def _by_species(rows: list[Row], diagnostics: Diagnostics) -> dict[str, Row]:
+    found: dict[str, Row] = {}
+    for row in rows:
+        with diagnostics.catching():
+            first = found.setdefault(name_key(row.required("species")), row)
+            if first is not row:
+                cause = f"is the same species as {first.cells['species']!r} in row {first.line}"
+                raise row.fault("species", cause, "keep one row for each species")
+    return found
+
+
+def _check_unmatched(rows: dict[str, Row], names: dict[str, str], diagnostics: Diagnostics) -> None:
+    """A row with no maps is spare, unless it looks like a species that has no row."""
+    spare = [row for key, row in rows.items() if key not in names]
+    rowless = {key: name for key, name in names.items() if key not in rows}
+    if len(spare) == len(rows) > 1:
+        problem = f"{spare[0].file} names none of the maps' species"
+        theirs = some((row.cells["species"] for row in spare), 3)
+        both = f"it has {theirs}; the maps have {some(names.values(), 3)}"
+        diagnostics.add(InputError(problem, both, "use the same names in both"))
+        return
+    for row in spare[:200]:  # comparing names is slow
+        if meant := nearest(name_key(row.cells["species"]), rowless, 0.8):
+            remedy = f"if it is {rowless[meant]}, spell it so; if not, give that species a row"
+            diagnostics.add(row.fault("species", "has no maps", remedy))
+    if spare:
+        listed = some(row.cells["species"] for row in spare)
+        diagnostics.notes.append(f"{spare[0].file} has species with no maps, left out: {listed}")
+    if rows and rowless:
+        file = next(iter(rows.values())).file
+        diagnostics.notes.append(
+            f"{file} has no row, so defaults hold, for {some(rowless.values())}"
+        )
+
+
+def _row_values(row: Row) -> dict[str, Any]:
+    values = {
+        column: row.text(column)
+        if column in _TEXT_COLUMNS
+        else row.number(column, column == "chains")
+        for column in Traits.model_fields
+        if row.text(column)
+    }
+    if "chains" in values and "area_km2" in values:
+        raise row.fault("area_km2", "is given as well as chains", "keep one of them")
+    try:
+        return Traits.model_validate(values).model_dump(exclude_unset=True)
+    except ValidationError as invalid:
+        error = invalid.errors()[0]
+        raise row.fault(str(error["loc"][0]), cause_of(error), "correct it") from None
