@@ -12,19 +12,19 @@ if TYPE_CHECKING:
     from corridors.jobs import Verification
     from corridors.jobs.ensemble import EnsembleOptions
     from corridors.library import assess, load_study, solve, verify
-    from corridors.library_ensembles import compare, ensemble, prune_history, rerun
-    from corridors.library_variations import connectivity, tradeoff
+    from corridors.library.ensembles import compare, ensemble, prune_history, rerun
+    from corridors.library.variations import connectivity, tradeoff
     from corridors.model import CorridorsError, InputError, Progress
     from corridors.results import Assessment, Result, StoredResult, open_result
-    from corridors.results.changes import Changes
-    from corridors.results.connectivity import Connectivity
     from corridors.results.ensemble import EnsembleResult
-    from corridors.results.tradeoff import Tradeoff
+    from corridors.results.kinds.comparison import Changes
+    from corridors.results.kinds.connectivity import Connectivity
+    from corridors.results.kinds.tradeoff import Tradeoff
 
 _HOMES = {
     "Assessment": "results",
-    "Changes": "results.changes",
-    "Connectivity": "results.connectivity",
+    "Changes": "results.kinds.comparison",
+    "Connectivity": "results.kinds.connectivity",
     "CorridorsError": "model",
     "EnsembleOptions": "jobs.ensemble",
     "EnsembleResult": "results.ensemble",
@@ -33,18 +33,18 @@ _HOMES = {
     "Result": "results",
     "StoredResult": "results",
     "Study": "inputs",
-    "Tradeoff": "results.tradeoff",
+    "Tradeoff": "results.kinds.tradeoff",
     "Verification": "jobs",
     "assess": "library",
-    "compare": "library_ensembles",
-    "connectivity": "library_variations",
-    "ensemble": "library_ensembles",
+    "compare": "library.ensembles",
+    "connectivity": "library.variations",
+    "ensemble": "library.ensembles",
     "load_study": "library",
     "open_result": "results",
-    "prune_history": "library_ensembles",
-    "rerun": "library_ensembles",
+    "prune_history": "library.ensembles",
+    "rerun": "library.ensembles",
     "solve": "library",
-    "tradeoff": "library_variations",
+    "tradeoff": "library.variations",
     "verify": "library",
     "write_example": "inputs",
 }

@@ -11,7 +11,7 @@ from corridors.flow.mincost import shortest_chains
 from corridors.flow.need import population_of, requirement_of
 from corridors.flow.routing import Router
 from corridors.model import Goal
-from corridors.results.check_variations import chain_lengths
+from corridors.results.verify.flows import chain_lengths
 from tests.support.landscapes import seeds
 from tests.support.variations import Paths, random_study
 

@@ -31,7 +31,7 @@ def connectivity(
 ) -> None:
     """Measure maximum flow, least-cost flow and the bottleneck between two patches."""
     from corridors import results
-    from corridors.results.connectivity import FILES
+    from corridors.results.kinds.connectivity import FILES
 
     rasters = [path for path in (patches, resistance, capacity) if path]
     results.check_writable(out, "connectivity", FILES, rasters)

@@ -113,7 +113,7 @@ def rerun(
     from corridors import library, results
     from corridors.jobs.ensemble import local
     from corridors.results.ensemble import night_report
-    from corridors.results.folder import FORMAT_VERSION
+    from corridors.results.io.folder import FORMAT_VERSION
 
     try:
         limits, options = _request(given)

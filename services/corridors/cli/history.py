@@ -25,14 +25,14 @@ def compare(
 ) -> None:
     """Say what changed between two stored results."""
     from corridors import results
-    from corridors.results import changes
+    from corridors.results.kinds import comparison
 
     if server:
         from corridors.cli import remote
 
         summary = remote.compare(server, before, after, out).summary
     else:
-        found = changes.compare(results.open_result(before), results.open_result(after))
+        found = comparison.compare(results.open_result(before), results.open_result(after))
         summary = found.summary
         if out:
             found.write(out)
@@ -46,7 +46,7 @@ def list_nights(
 ) -> None:
     """Print each night, the latest last."""
     from corridors.jobs.ensemble.local import archive_of, history_in
-    from corridors.results.wording import number, printable
+    from corridors.results.formatting import number, printable
 
     nights = history_in(folder).nights()
     if as_json:
@@ -73,8 +73,8 @@ def prune(
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only say what would go.")] = False,
 ) -> None:
     """Delete old nights and unused data. It is safe while a rerun is under way."""
-    from corridors.library_ensembles import prune_history
-    from corridors.results.wording import counted
+    from corridors.library.ensembles import prune_history
+    from corridors.results.formatting import counted
 
     pruned = prune_history(folder, older_than_days=older_than_days, dry_run=dry_run)
     typer.echo(

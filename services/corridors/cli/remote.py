@@ -155,7 +155,7 @@ def watch(run: Run, report: Report | None) -> Any:
 
 def fetch(client: Client, name: str, out: Path | None, inputs: tuple[Path, ...] = ()) -> Remote:
     from corridors.results import open_result, receiving
-    from corridors.results.folder import destination
+    from corridors.results.io.folder import destination
 
     if out is None:
         with tempfile.TemporaryDirectory(prefix="corridors-") as folder:

@@ -26,7 +26,7 @@ def tradeoff(
     """Draw cost against dispersal distance, with a plan for each point."""
     from corridors import jobs, library, results
     from corridors.jobs import tradeoff as job
-    from corridors.results.tradeoff import FILES
+    from corridors.results.kinds.tradeoff import FILES
 
     limits = jobs.Limits(time_limit, gap)
     if server:

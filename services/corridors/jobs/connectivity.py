@@ -10,7 +10,7 @@ from corridors.flow.patches import links_of, widest_flow
 from corridors.inputs import Files, Guard
 from corridors.model import Floats, Grid, InputError, LimitError, Mask
 from corridors.results import Source
-from corridors.results.connectivity import Connectivity
+from corridors.results.kinds.connectivity import Connectivity
 
 MAX_CELLS = 4_000_000
 _STEPS = 50  # Ctrl-C cannot stop a kernel, so the flow is sent in parts

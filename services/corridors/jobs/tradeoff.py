@@ -13,7 +13,7 @@ from corridors.jobs.context import Context, Limits
 from corridors.jobs.single import closing_seconds, source_of
 from corridors.model import Cells, Control, Goal, InputError, LimitError, Plan, Problem, Progress
 from corridors.results import Result
-from corridors.results.tradeoff import Point, Tradeoff
+from corridors.results.kinds.tradeoff import Point, Tradeoff
 
 POINTS = 10
 MAX_POINTS = 100

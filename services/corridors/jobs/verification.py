@@ -29,7 +29,7 @@ def verify(
     study: Study, cells: Cells, context: Context, notes: tuple[str, ...] = ()
 ) -> Verification:
     from corridors.flow.measure import measure
-    from corridors.results.check_variations import goal_faults
+    from corridors.results.verify.flows import goal_faults
 
     land, goal = study.land, study.goal
     graphs, held = context.graphs(study).graphs, land.held(cells)

@@ -6,11 +6,11 @@ from typing import Any, Literal
 
 from numpy.typing import NDArray
 
-from corridors.results.tables import Column, Table
+from corridors.results.io.table import Column, Table
 
 
 @dataclass(frozen=True, eq=False)
-class Series:
+class ChartSeries:
     label: str
     x: Column
     y: Column
@@ -21,15 +21,15 @@ class Series:
 class Chart:
     x_label: str
     y_label: str
-    series: Sequence[Series]
+    series: Sequence[ChartSeries]
 
 
 @dataclass(frozen=True, eq=False)
-class Links:
+class Hyperlinks:
     targets: Mapping[str, str]  # text -> a path relative to the report
 
 
-Block = str | Table | Chart | Links
+Block = str | Table | Chart | Hyperlinks
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from typing import Any
 
 from google.protobuf.descriptor import Descriptor
 
-from corridors.results.folder import Summary
+from corridors.results.io.folder import Summary
 from corridors_client.v1.results_pb2 import Result
 
 

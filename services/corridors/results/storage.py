@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from corridors.model import CorridorsError, InputError, Threads
-from corridors.results import swap
-from corridors.results.folder import read_summary
+from corridors.results.io import atomic_replace
+from corridors.results.io.folder import read_summary
 from corridors.results.messages import result_message
 from corridors.runtime.formats import dump, load
 from corridors.runtime.listing import page, parse_filter
@@ -43,7 +43,7 @@ class Shelf:
         summary = read_summary(folder)
         assert summary is not None
         draft = result_message(summary)
-        draft.files.extend(Threads(4).map(keep, sorted(swap.files_under(folder))))
+        draft.files.extend(Threads(4).map(keep, sorted(atomic_replace.files_under(folder))))
         Operations(self.store).scratch(id).put(f"draft-{attempt}", dump(draft))
 
     def publish(self, id: str, attempt: int) -> Result:

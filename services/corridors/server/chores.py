@@ -40,7 +40,7 @@ class Chores:
         return Pruning(self.uploads, seconds, request.validate_only, stop).run()
 
     def _compare(self, claim: Claim, request: Any) -> Result:
-        from corridors.results.changes import compare
+        from corridors.results.kinds.comparison import compare
 
         shelf = Shelf(self.uploads.store)
         with tempfile.TemporaryDirectory(prefix="corridors-") as scratch:

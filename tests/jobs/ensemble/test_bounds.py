@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from corridors import jobs, solver
-from corridors.jobs.ensemble.plans import Order, Question, Record
+from corridors.jobs.ensemble.plan_requests import Order, Question, Record
 from tests.support import landscapes
 from tests.support.ensembles import hedge, random_futures, scramble
 

@@ -12,7 +12,7 @@ from corridors.flow import unfolding
 from corridors.flow.measure import measure
 from corridors.model import Control, Goal, InputError
 from corridors.results import check_plan
-from corridors.results.check_variations import goal_faults
+from corridors.results.verify.flows import goal_faults
 from corridors.solver.variations import finishing, frame, search, start
 from tests.support.landscapes import seeds
 from tests.support.variations import BruteForce, random_study

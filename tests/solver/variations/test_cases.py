@@ -9,7 +9,7 @@ import pytest
 from corridors import solver
 from corridors.model import Control, Goal, InputError, Kernel
 from corridors.results import check_plan
-from corridors.results.check_variations import chain_chances
+from corridors.results.verify.flows import chain_chances
 from tests.support.variations import drawn, priced, problem_of
 
 

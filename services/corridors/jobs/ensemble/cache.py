@@ -66,7 +66,7 @@ def scratch() -> Iterator[Path]:
 
 
 @dataclass(frozen=True)
-class Cache:
+class EnsembleCache:
     store: Store
     used: set[str] = field(default_factory=set)  # the entries that this run's result rests on
 

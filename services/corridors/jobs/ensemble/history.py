@@ -11,10 +11,10 @@ from dataclasses import dataclass
 from typing import Literal
 
 from corridors.jobs.ensemble.cache import PREFIX, Document, dump, load, unused
-from corridors.jobs.ensemble.futures import Outline
-from corridors.jobs.ensemble.plans import Record
+from corridors.jobs.ensemble.cases import GraphSummary
+from corridors.jobs.ensemble.plan_requests import CachedPlan
 from corridors.model import InputError
-from corridors.results.changes import Snapshot
+from corridors.results.kinds.comparison import Snapshot
 from corridors.runtime.store import Entry, Store
 
 Outcome = Literal["first", "changed", "unchanged", "failed"]
@@ -34,9 +34,9 @@ class Night(Document):
     state: str = ""  # the key of what the next night starts from
 
 
-class State(Document):
-    plans: dict[str, Record]
-    outlines: dict[str, Outline]
+class RerunState(Document):
+    plans: dict[str, CachedPlan]
+    outlines: dict[str, GraphSummary]
     robust: Snapshot
     used: list[str]  # the entries of the cache that it rests on
 
@@ -71,10 +71,10 @@ class History:
         entries = self._entries()
         return int(entries[-1].key[len(_NIGHTS) : -len(".json")]) + 1 if entries else 1
 
-    def state(self, night: Night) -> State | None:
-        return load(self.store, night.state, State)
+    def state(self, night: Night) -> RerunState | None:
+        return load(self.store, night.state, RerunState)
 
-    def keep(self, state: State) -> str:
+    def keep(self, state: RerunState) -> str:
         key = f"{PREFIX}states/{uuid.uuid4().hex}.json"
         self.store.put(key, dump(state))
         return key

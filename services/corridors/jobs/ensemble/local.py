@@ -23,7 +23,7 @@ from corridors.jobs.processes import Processes
 from corridors.model import CorridorsError, InputError, Progress
 from corridors.results import check_writable, discard, open_result, receiving
 from corridors.results.ensemble import EnsembleResult
-from corridors.results.swap import MANIFEST
+from corridors.results.io.atomic_replace import MANIFEST
 from corridors.runtime.store import open_store
 
 WORK, NIGHTS = ".corridors", "history"

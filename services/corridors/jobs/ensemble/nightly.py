@@ -11,17 +11,17 @@ from corridors.inputs import Study
 from corridors.inputs.diagnostics import as_one
 from corridors.jobs.context import Context, Limits
 from corridors.jobs.ensemble.cache import scratch
-from corridors.jobs.ensemble.fares import faults_of
-from corridors.jobs.ensemble.history import History, Night, Outcome, State
+from corridors.jobs.ensemble.cross_evaluation import faults_of
+from corridors.jobs.ensemble.history import History, Night, Outcome, RerunState
 from corridors.jobs.ensemble.options import EnsembleOptions
-from corridors.jobs.ensemble.plans import Record
+from corridors.jobs.ensemble.plan_requests import CachedPlan
 from corridors.jobs.ensemble.run import ROBUST, Run
 from corridors.model import CorridorsError, InputError, Progress
 from corridors.results import StoredResult, open_result
-from corridors.results.changes import Changes, Snapshot
 from corridors.results.ensemble import write_ensemble
-from corridors.results.nights import night_addition
-from corridors.results.wording import listed, printable
+from corridors.results.ensemble.night import night_extension
+from corridors.results.formatting import listed, printable
+from corridors.results.kinds.comparison import Changes, Snapshot
 from corridors.runtime.store import Store
 
 _KEPT = "the last good result is still the latest"
@@ -101,7 +101,7 @@ def _attempt(
         night = {"night": number, "outcome": outcome} | verdict
         night |= {"previous_night": last and last.number, "previous_run": last and last.run}
         context.report(Progress("writing"))
-        write_ensemble(out, findings, staging, night_addition(night, changes, findings.work))
+        write_ensemble(out, findings, staging, night_extension(night, changes, findings.work))
 
     used = sorted(run.cache.used)
     ending = {
@@ -110,7 +110,9 @@ def _attempt(
         "cost": robust.cost,
         "cells_gained": len(changes.gained) if changes else None,
         "cells_lost": len(changes.lost) if changes else None,
-        "state": history.keep(State(plans=plans, outlines=run.outlines, robust=robust, used=used)),
+        "state": history.keep(
+            RerunState(plans=plans, outlines=run.outlines, robust=robust, used=used)
+        ),
         "ended": time.time(),
     }
     return history.add(tonight.model_copy(update=ending))
@@ -121,15 +123,15 @@ def _previous(history: History, tonight: Night) -> Night | None:
     return next((n for n in nights if n.outcome != "failed" and n.run != tonight.run), None)
 
 
-def _identity(plans: dict[str, Record]) -> dict[str, object]:
+def _identity(plans: dict[str, CachedPlan]) -> dict[str, object]:
     return {name: (plan.question.content, plan.cells) for name, plan in plans.items()}
 
 
 def _insist(run: Run) -> None:
     """A plan that left a scenario out would show its cells as lost, so it is no good night."""
     if run.faults:
-        futures = {f.folder: f for futures in run.futures.values() for f in futures}
-        names = (futures[name].scenario if name in futures else name for name in run.faults)
+        cases = {f.folder: f for cases in run.cases.values() for f in cases}
+        names = (cases[name].scenario if name in cases else name for name in run.faults)
         named = listed([printable(name or "the study") for name in dict.fromkeys(names)], 25)
         lines = str(as_one(run.faults.values())).split("\n  ")
         raise InputError(f"{named} failed, so {_KEPT}", *lines)
@@ -137,19 +139,19 @@ def _insist(run: Run) -> None:
         raise CorridorsError(f"interrupted, so {_KEPT}; the next rerun resumes the work")
 
 
-def _verdict(run: Run, state: State) -> dict[str, Any]:
+def _verdict(run: Run, state: RerunState) -> dict[str, Any]:
     """Whether last night's robust plan still holds, and which scenarios have other content."""
-    order, record = run.planner.made[ROBUST]
+    request, record = run.planner.made[ROBUST]
     before = state.plans[ROBUST]
     holds, fails = True, list[str]()
     if before.question.content != record.question.content and before.cells != record.cells:
         cells = before.new_cells[run.study.land.for_sale[before.new_cells]]
-        holds, fails = faults_of(run.planner.problem(order), cells)
+        holds, fails = faults_of(run.planner.problem(request), cells)
     changed = [
-        future.scenario
-        for future in order.futures
-        if (earlier := state.outlines.get(future.folder))
-        and earlier.content != run.outlines[future.folder].content
+        case.scenario
+        for case in request.cases
+        if (earlier := state.outlines.get(case.folder))
+        and earlier.content != run.outlines[case.folder].content
     ]
     return {
         "previous_plan_holds": holds,

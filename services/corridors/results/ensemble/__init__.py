@@ -1,14 +1,14 @@
 """An ensemble's result: its plans side by side, as tables, maps and words."""
 
 from corridors.results.ensemble.files import EnsembleResult, night_report, write_ensemble
-from corridors.results.ensemble.findings import Failure, Findings, Member, Tried
+from corridors.results.ensemble.summary import EnsembleSummary, Failure, Member, ScenarioEvaluation
 
 __all__ = [
     "EnsembleResult",
+    "EnsembleSummary",
     "Failure",
-    "Findings",
     "Member",
-    "Tried",
+    "ScenarioEvaluation",
     "night_report",
     "write_ensemble",
 ]

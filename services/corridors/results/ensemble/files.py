@@ -10,18 +10,18 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from corridors.results.addition import Addition
-from corridors.results.blocks import Block, Layer, Links, Section
-from corridors.results.changes import write_files
-from corridors.results.ensemble.findings import Findings
-from corridors.results.ensemble.words import ensemble_figures, ensemble_words
-from corridors.results.folder import FORMAT_VERSION, Summary, publishing
-from corridors.results.picture import write_picture
-from corridors.results.rasters import read_raster
+from corridors.results.blocks import Block, Hyperlinks, Layer, Section
+from corridors.results.ensemble.narrative import ensemble_figures, ensemble_words
+from corridors.results.ensemble.summary import EnsembleSummary
+from corridors.results.extension import Extension
+from corridors.results.io.folder import FORMAT_VERSION, Summary, publishing
+from corridors.results.io.rasters import read_raster
+from corridors.results.io.table import Table, read_csv
+from corridors.results.kinds.comparison import write_files
+from corridors.results.kinds.stored import StoredResult, open_result
 from corridors.results.report import write_report
-from corridors.results.source import provenance
-from corridors.results.stored import StoredResult, open_result
-from corridors.results.tables import Table, read_csv
+from corridors.results.report.map_png import write_picture
+from corridors.results.tables.provenance import provenance
 
 _MOST_COLUMNS = 30  # of scenarios, in the report's table of every plan under each
 _TEXT = ("folder", "plan", "scenario", "setting", "worst_scenario", "worst_species")
@@ -70,18 +70,18 @@ def night_report(summary: Summary) -> Summary:
 
 
 def write_ensemble(
-    folder: Path, found: Findings, plans: Path, night: Addition | None = None
+    folder: Path, found: EnsembleSummary, plans: Path, night: Extension | None = None
 ) -> None:
     """Replace the folder's result at one instant. The plans' files are moved in from `plans`."""
-    own, tonight = _addition(found), night or Addition()
+    own, tonight = _extension(found), night or Extension()
     words = [*tonight.words, *own.words]
     summary = {"kind": "rerun" if night else "ensemble", **tonight.summary, **own.summary}
     summary |= {"words": words, **provenance(found.source)}
     with publishing(folder, summary, inputs=found.source.input_paths) as draft:
         for path in plans.iterdir():
             shutil.move(path, draft)
-        for addition in (own, tonight):
-            write_files(draft, found.land.grid, addition)
+        for extension in (own, tonight):
+            write_files(draft, found.land.grid, extension)
         if night:
             (draft / "changes.json").write_text(json.dumps(night_report(summary), indent=2) + "\n")
         write_picture(draft / "map.png", found.land, own.layers[0], "Selection frequency")
@@ -94,7 +94,7 @@ def write_ensemble(
         write_report(draft / "report.html", title, words, sections, layers, figures, found.land)
 
 
-def _addition(found: Findings) -> Addition:
+def _extension(found: EnsembleSummary) -> Extension:
     robust, others = found.robust(), found.plans("alternative")
     rasters = {"frequency.tif": found.frequency(found.singles)}
     note = f"The share of the {len(found.singles):,} single plans that buy each cell."
@@ -119,7 +119,7 @@ def _addition(found: Findings) -> Addition:
         layers.append(Layer(name, found.frequency([plan]).astype(np.uint8), {1: "In this plan"}))
     if any(member.setting for member in found.members):
         tables["sweeps.csv"] = found.sweeps
-    return Addition(
+    return Extension(
         summary=_summary(found),
         words=ensemble_words(found),
         sections=list(_sections(found, tables)),
@@ -133,7 +133,7 @@ def _percent(shares: NDArray[np.float32]) -> NDArray[np.float64]:
     return (100 * shares.astype(float)).round(2)
 
 
-def _summary(found: Findings) -> Summary:
+def _summary(found: EnsembleSummary) -> Summary:
     union, rows = found.union(), found.table.rows()
     summary: Summary = {
         "complete": found.complete,
@@ -157,7 +157,7 @@ def _summary(found: Findings) -> Summary:
     }
 
 
-def _sections(found: Findings, tables: dict[str, Table]) -> Iterator[Section]:
+def _sections(found: EnsembleSummary, tables: dict[str, Table]) -> Iterator[Section]:
     plans = found.table.columns
     shown = {"plan": plans["folder"], "status": plans["status"], "cost": plans["cost"]}
     shown |= {"gap (%)": 100 * plans["gap"]}
@@ -188,4 +188,4 @@ def _sections(found: Findings, tables: dict[str, Table]) -> Iterator[Section]:
         )
         yield Section("What drives the cost", [about, *drivers])
     links = {member.folder: f"{member.folder}/report.html" for member in found.members}
-    yield Section("Each plan's own report", [Links(links)])
+    yield Section("Each plan's own report", [Hyperlinks(links)])

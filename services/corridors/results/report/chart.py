@@ -6,9 +6,9 @@ from html import escape
 import numpy as np
 
 from corridors.model import Floats
-from corridors.results.basemap import CATEGORY_COLOURS
-from corridors.results.blocks import Chart, Series
-from corridors.results.wording import number
+from corridors.results.blocks import Chart, ChartSeries
+from corridors.results.formatting import number
+from corridors.results.report.palette import CATEGORY_COLOURS
 
 _WIDTH, _HEIGHT = 760, 400
 _LEFT, _RIGHT, _TOP, _BOTTOM = 92, 730, 16, 344
@@ -58,7 +58,7 @@ def chart_html(chart: Chart) -> str:
     )
 
 
-def _points(series: Series) -> Floats:
+def _points(series: ChartSeries) -> Floats:
     points = np.array([series.x, series.y], float).T
     return points[np.isfinite(points).all(axis=1)]
 
@@ -83,7 +83,7 @@ def _text(x: float, y: float, text: str, anchor: str) -> str:
     return f'<text x="{x}" y="{y}" text-anchor="{anchor}">{escape(text)}</text>'
 
 
-def _line(series: Series, spots: list[tuple[float, float]], colour: str) -> str:
+def _line(series: ChartSeries, spots: list[tuple[float, float]], colour: str) -> str:
     if series.style == "points" or not spots:
         return ""
     move = "H{}V{}" if series.style == "steps" else "L{} {}"
@@ -93,7 +93,7 @@ def _line(series: Series, spots: list[tuple[float, float]], colour: str) -> str:
 
 
 def _mark(x: float, y: float, index: int, colour: str, tip: str) -> str:
-    """Series differ in shape as well as in colour."""
+    """ChartSeries differ in shape as well as in colour."""
     shape = (
         "m-4 0a4 4 0 1 0 8 0a4 4 0 1 0-8 0",
         "m-4-4h8v8h-8z",

@@ -10,10 +10,10 @@ from urllib.parse import quote
 
 import numpy as np
 
-from corridors.results.blocks import Block, Chart, Links, Section
+from corridors.results.blocks import Block, Chart, Hyperlinks, Section
+from corridors.results.formatting import number, percent
+from corridors.results.io.table import Table
 from corridors.results.report.chart import chart_html
-from corridors.results.tables import Table
-from corridors.results.wording import number, percent
 
 MAX_ROWS = 5000  # of a table in a report
 
@@ -86,7 +86,7 @@ def _block_html(block: Block) -> str:
         return table_html(block)
     if isinstance(block, Chart):
         return chart_html(block)
-    if isinstance(block, Links):
+    if isinstance(block, Hyperlinks):
         links = (
             f'<li><a href="./{quote(path)}">{escape(text)}</a></li>'
             for text, path in block.targets.items()

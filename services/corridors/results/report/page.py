@@ -15,14 +15,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from corridors.model import Grid, Land
-from corridors.results.basemap import base_map
 from corridors.results.blocks import Block, Layer, Section
+from corridors.results.io.table import Table
 from corridors.results.report.markup import MAX_ROWS, figures_html, section_html, words_html
-from corridors.results.report.payload import Subject, map_data, subject_data
-from corridors.results.tables import Table
+from corridors.results.report.palette import base_map
+from corridors.results.report.payload import ReportData, map_data, subject_data
 
 if TYPE_CHECKING:
-    from corridors.results.outcome import Outcome
+    from corridors.results.kinds.base import BaseResult
 
 _SCRIPTS = ("data.js", "map.js", "panel.js", "tables.js", "main.js")
 
@@ -35,7 +35,7 @@ def write_report(
     layers: Sequence[Layer] = (),
     figures: Sequence[tuple[str, str]] = (),
     land: Land | None = None,
-    result: "Outcome | None" = None,
+    result: "BaseResult | None" = None,
     grid: Grid | None = None,
 ) -> None:
     """The map is of `result` if there is one, else of `land`, else of `layers` alone on `grid`."""
@@ -78,7 +78,7 @@ def _by_importance(species: Table) -> NDArray[np.int64]:
     return np.lexsort((served & ~short, ~short))
 
 
-def _species_section(subject: Subject, rows: NDArray[np.int64]) -> Section:
+def _species_section(subject: ReportData, rows: NDArray[np.int64]) -> Section:
     hidden = ("possible",) if subject.plan else ("possible", "achieved")
     columns = {
         name: column
@@ -106,7 +106,7 @@ def _species_section(subject: Subject, rows: NDArray[np.int64]) -> Section:
     return Section("Species", blocks)
 
 
-def _closing_sections(subject: Subject) -> Iterator[Section]:
+def _closing_sections(subject: ReportData) -> Iterator[Section]:
     summary = subject.summary
     if summary["notes"]:
         yield Section("Notes", summary["notes"])

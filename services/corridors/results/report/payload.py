@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from corridors.model import Grid, Habitat, Plan, Problem
-from corridors.results import basemap
-from corridors.results.basemap import Codes, Painting
 from corridors.results.blocks import Layer, Section
-from corridors.results.folder import Summary
-from corridors.results.needs import Needs, can_tell_needed
-from corridors.results.tables import Table
+from corridors.results.io.folder import Summary
+from corridors.results.io.table import Table
+from corridors.results.report import palette
+from corridors.results.report.palette import Codes, PaintedLayer
+from corridors.results.tables.cells import Needs, can_tell_needed
 
 Json = dict[str, Any]
 
@@ -24,7 +24,7 @@ _MAX_NEEDS = 400_000  # pairs of a cell and a species
 
 
 @dataclass(frozen=True, eq=False)
-class Subject:
+class ReportData:
     """The plan or assessment that a report is about."""
 
     problem: Problem
@@ -38,19 +38,19 @@ class Subject:
 
 
 def map_data(grid: Grid, base: Codes, layers: Sequence[Layer], first_layer: bool) -> Json:
-    aspect, cell_km = basemap.cell_shape(grid)
+    aspect, cell_km = palette.cell_shape(grid)
     return {
         "width": grid.width,
         "height": grid.height,
         "transform": [float(term) for term in grid.transform[:6]],
         "aspect": aspect,
         "cellKm": cell_km,
-        "habitatCodes": [basemap.HABITAT, basemap.NOT_HABITAT],
-        "essentialCode": basemap.ESSENTIAL,
-        "chosenCode": basemap.CHOSEN,
-        "base": _painting(Painting.of_base(base)),
+        "habitatCodes": [palette.HABITAT, palette.NOT_HABITAT],
+        "essentialCode": palette.ESSENTIAL,
+        "chosenCode": palette.CHOSEN,
+        "base": _painting(PaintedLayer.of_base(base)),
         "layers": [
-            {"name": layer.name, "note": layer.note, **_painting(Painting.of_layer(layer))}
+            {"name": layer.name, "note": layer.note, **_painting(PaintedLayer.of_layer(layer))}
             for layer in layers
         ],
         "firstLayer": first_layer,
@@ -58,7 +58,7 @@ def map_data(grid: Grid, base: Codes, layers: Sequence[Layer], first_layer: bool
     }
 
 
-def subject_data(subject: Subject, rows: NDArray[np.int64]) -> Json:
+def subject_data(subject: ReportData, rows: NDArray[np.int64]) -> Json:
     """`rows` are the demands of the species table, the most important first."""
     problem, plan = subject.problem, subject.plan
     graphs = [problem.graphs[row] for row in rows]
@@ -115,7 +115,7 @@ def _runs(habitat: Habitat, period: int) -> NDArray[np.int32]:
     return steps
 
 
-def _painting(painting: Painting) -> Json:
+def _painting(painting: PaintedLayer) -> Json:
     return {
         "codes": _deflate(painting.codes.tobytes()),
         "labels": painting.labels,

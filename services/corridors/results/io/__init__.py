@@ -1,0 +1,1 @@
+"""File formats, and the safe replacement of a result folder."""

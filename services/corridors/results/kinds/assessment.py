@@ -1,0 +1,46 @@
+"""What the land can give each species, and what the reserves give already."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from corridors.model import Problem
+from corridors.results.extension import Extension
+from corridors.results.io.folder import Place, Summary, destination, publishing
+from corridors.results.kinds.base import BaseResult
+from corridors.results.report.narrative import assessment_words
+from corridors.results.tables.provenance import Source
+
+
+class Assessment(BaseResult):
+    """A review of existing protection, and the size of the problem, with no solve."""
+
+    kind = "assessment"
+    plan = None
+
+    def __init__(
+        self, problem: Problem, source: Source | None = None, extensions: Iterable[Extension] = ()
+    ) -> None:
+        super().__init__(problem, source, extensions)
+
+    def write(self, folder: Place) -> Path:
+        """Returns the folder written: `folder/assessment` if `folder` holds a plan."""
+        folder = destination(Path(folder), self.kind)
+        with publishing(folder, self.summary, inputs=self.source.input_paths) as draft:
+            self._write_shared(draft, "Review of existing protection")
+        return folder
+
+    def _words(self, summary: Summary) -> list[str]:
+        return assessment_words(summary, self.species, self.problem)
+
+    def _figures(self) -> list[tuple[str, str]]:
+        summary, size = self.summary, self.summary["size"]
+        return [
+            (f"{summary['species_at_target']:,} of {size['species']:,}", "species at target today"),
+            (f"{len(summary['species_short']):,}", "cannot reach their target"),
+            (f"{size['protected_cells']:,}", "cells protected"),
+            (f"{summary['essential_cells']:,}", "essential new cells"),
+        ]
+
+    def __repr__(self) -> str:
+        size = self.summary["size"]
+        return f"<Assessment: {size['open_demands']:,} of {size['demands']:,} requirements unmet>"

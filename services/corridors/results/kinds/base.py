@@ -1,0 +1,136 @@
+"""What an assessment and a plan's result have in common."""
+
+import copy
+from collections.abc import Iterable
+from functools import cached_property
+from pathlib import Path
+from typing import Self
+
+from corridors.model import Grid, Mask, Plan, Problem
+from corridors.results.extension import Extension
+from corridors.results.io.folder import FORMAT_VERSION, Summary
+from corridors.results.io.rasters import write_raster
+from corridors.results.io.table import Table, write_csv
+from corridors.results.report import write_report
+from corridors.results.report.map_png import draw_map
+from corridors.results.report.markup import notebook_html
+from corridors.results.report.narrative import describe
+from corridors.results.report.palette import Codes, base_map
+from corridors.results.report.payload import ReportData
+from corridors.results.tables.cells import Needs
+from corridors.results.tables.provenance import Source, provenance
+from corridors.results.tables.species import species_table
+from corridors.results.tables.summary import study_summary
+from corridors.results.verify.chains import essential_mask
+
+
+class BaseResult:
+    kind: str
+    plan: Plan | None
+
+    def __init__(
+        self, problem: Problem, source: Source | None, extensions: Iterable[Extension]
+    ) -> None:
+        self.problem = problem
+        self.source = source or Source()
+        self._given = tuple(extensions)
+
+    @property
+    def grid(self) -> Grid:
+        return self.problem.land.grid
+
+    @cached_property
+    def essential(self) -> Mask:
+        """essential.tif, as row x column."""
+        return essential_mask(self.problem).reshape(self.grid.height, self.grid.width)
+
+    @cached_property
+    def species(self) -> Table:
+        """species.csv."""
+        extra = {name: column for a in self._extensions for name, column in a.species.items()}
+        return Table({**species_table(self.problem, self.plan).columns, **extra})
+
+    @cached_property
+    def summary(self) -> Summary:
+        """summary.json, but for its list of files."""
+        summary = {"kind": self.kind, "format_version": FORMAT_VERSION, **self._headline()}
+        for extension in self._extensions:
+            summary |= extension.summary
+        summary |= study_summary(self.problem, self.species, self.essential.ravel())
+        summary["words"] = self._words(summary) + [w for a in self._extensions for w in a.words]
+        summary |= provenance(self.source)
+        summary["notes"] = list(
+            dict.fromkeys([*summary["notes"], *(self.plan.notes if self.plan else ())])
+        )
+        return summary
+
+    def describe(self) -> str:
+        """The answer in plain words."""
+        return describe(self.summary)
+
+    def adding(self, *extensions: Extension) -> Self:
+        """A copy with more keys, columns, files or report sections."""
+        extended = copy.copy(self)
+        extended._given += extensions
+        for name in ("_extensions", "species", "summary"):
+            vars(extended).pop(name, None)
+        return extended
+
+    def _headline(self) -> Summary:
+        return {}
+
+    def _words(self, summary: Summary) -> list[str]:
+        raise NotImplementedError
+
+    def _figures(self) -> list[tuple[str, str]]:
+        raise NotImplementedError
+
+    def _own_extensions(self) -> list[Extension]:
+        from corridors.results.tables.bottlenecks import bottlenecks_extension  # loads the kernels
+
+        return [bottlenecks_extension(self.problem, self.plan)]
+
+    @cached_property
+    def _extensions(self) -> tuple[Extension, ...]:
+        return (*self._own_extensions(), *self._given)
+
+    @cached_property
+    def _needs(self) -> Needs | None:
+        return None
+
+    @cached_property
+    def _base_map(self) -> Codes:
+        habitats = (graph.demand.habitat for graph in self.problem.graphs)
+        new_cells = self.plan.cells if self.plan else None
+        return base_map(self.problem.land, habitats, new_cells, self.essential.ravel())
+
+    def _subject(self) -> ReportData:
+        return ReportData(
+            self.problem,
+            self.plan,
+            self._base_map,
+            self._needs,
+            self.species,
+            self.summary,
+            [section for extension in self._extensions for section in extension.sections],
+            [layer for extension in self._extensions for layer in extension.layers],
+        )
+
+    def _picture(self) -> bytes:
+        title = self.summary["words"][0].partition(". ")[0].removesuffix(".")
+        return draw_map(self.grid, self._base_map, title)
+
+    def _write_shared(self, draft: Path, title: str) -> None:
+        write_csv(draft / "species.csv", self.species)
+        write_raster(draft / "essential.tif", self.grid, self.essential)
+        (draft / "map.png").write_bytes(self._picture())
+        for extension in self._extensions:
+            for name, table in extension.tables.items():
+                write_csv(draft / name, table)
+            for name, values in extension.rasters.items():
+                write_raster(draft / name, self.grid, values)
+        words, figures = self.summary["words"], self._figures()
+        write_report(draft / "report.html", title, words, figures=figures, result=self)
+
+    def _repr_html_(self) -> str:
+        return notebook_html(self.summary["words"], self._picture(), self.species)

@@ -1,0 +1,133 @@
+"""A verified plan, and its files."""
+
+from collections.abc import Iterable
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from corridors.model import Cells, Plan, Problem, Status
+from corridors.results.extension import Extension
+from corridors.results.formatting import counted, number
+from corridors.results.io.folder import Place, Summary, publishing
+from corridors.results.io.geopackage import write_geopackage
+from corridors.results.io.rasters import write_raster
+from corridors.results.io.table import Table, write_csv
+from corridors.results.kinds.base import BaseResult
+from corridors.results.report import palette
+from corridors.results.report.narrative import plan_figures, plan_words
+from corridors.results.report.palette import Codes
+from corridors.results.tables.cells import Needs, find_needs, marxan_table, needs_table
+from corridors.results.tables.chains import chain_links, chain_list, flow_table
+from corridors.results.tables.measures import measures
+from corridors.results.tables.provenance import Source
+from corridors.results.tables.summary import plan_summary
+from corridors.results.verify.chains import check_plan
+
+EXISTING, NEW = 1, 2  # values in plan.tif
+
+_PLAN_COLOURS = {
+    value: palette.rgb(palette.KEY[code][1])
+    for value, code in enumerate((palette.BLANK, palette.EXISTING, palette.CHOSEN))
+}
+
+
+class Result(BaseResult):
+    """A plan that has passed verification. One that fails raises VerificationError."""
+
+    kind = "plan"
+    plan: Plan
+
+    def __init__(
+        self,
+        problem: Problem,
+        plan: Plan,
+        source: Source | None = None,
+        extensions: Iterable[Extension] = (),
+    ) -> None:
+        check_plan(problem, plan)
+        super().__init__(problem, source, extensions)
+        self.plan = plan
+
+    @property
+    def status(self) -> Status:
+        return self.plan.status
+
+    @property
+    def cost(self) -> float:
+        return self.plan.cost
+
+    @property
+    def lower_bound(self) -> float:
+        return min(self.plan.lower_bound, self.plan.value)
+
+    @property
+    def gap(self) -> float:
+        return self.plan.gap
+
+    @property
+    def cells(self) -> Cells:
+        """The new cells, each as row * width + column."""
+        return self.plan.cells
+
+    @cached_property
+    def map(self) -> Codes:
+        """plan.tif, as row x column: 0 not selected, 1 already protected, 2 new."""
+        values = np.where(self.problem.land.protected, EXISTING, 0).astype(np.uint8)
+        values[self.plan.cells] = NEW
+        return values.reshape(self.grid.height, self.grid.width)
+
+    @property
+    def chains(self) -> Table:
+        """chains.csv."""
+        return chain_links(self.problem, self.plan, self._chain_list())
+
+    @property
+    def flows(self) -> Table | None:
+        """flows.csv, where the proof has flows."""
+        return flow_table(self.problem, self.plan)
+
+    @property
+    def needs(self) -> Table:
+        """cells.csv: each new cell, and how many species need it."""
+        return needs_table(self.problem, self.plan, self._needs)
+
+    def write(self, folder: Place, gis: bool = True) -> Path:
+        """Replace any earlier result in `folder`. Without `gis`, skip plan.gpkg and marxan.csv."""
+        with publishing(folder, self.summary, inputs=self.source.input_paths) as draft:
+            write_raster(draft / "plan.tif", self.grid, self.map, colours=_PLAN_COLOURS)
+            write_csv(draft / "chains.csv", self.chains)
+            write_csv(draft / "cells.csv", needs := self.needs)
+            if (flows := self.flows) is not None:
+                write_csv(draft / "flows.csv", flows)
+            if gis:
+                write_csv(draft / "marxan.csv", marxan_table(self.problem, self.plan))
+                write_geopackage(
+                    draft / "plan.gpkg", self.grid, self.plan, needs, self._chain_list()
+                )
+            self._write_shared(draft, "Protection plan")
+        return Path(folder)
+
+    @cached_property
+    def _needs(self) -> Needs:
+        return find_needs(self.problem, self.plan)
+
+    def _chain_list(self) -> Table:
+        extra = {name: column for a in self._extensions for name, column in a.chains.items()}
+        return Table({**chain_list(self.problem, self.plan).columns, **extra})
+
+    def _own_extensions(self) -> list[Extension]:
+        return [measures(self.problem, self.plan), *super()._own_extensions()]
+
+    def _headline(self) -> Summary:
+        return plan_summary(self.problem, self.plan)
+
+    def _words(self, summary: Summary) -> list[str]:
+        return plan_words(summary, self.species, self.problem)
+
+    def _figures(self) -> list[tuple[str, str]]:
+        return plan_figures(self.summary)
+
+    def __repr__(self) -> str:
+        cells = counted(len(self.cells), "new cell")
+        return f"<Result: {cells} at a cost of {number(self.cost)}, {self.status}>"

@@ -1,0 +1,121 @@
+"""What the maps show, and in which colours: one key for map.png, plan.tif and the report.
+
+As in the paper's Figure 5, the more a cell matters the darker it is, so the maps survive a grey
+printer and any colour blindness.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from corridors.model import Cells, Grid, Habitat, Land, Mask
+from corridors.results.blocks import Layer
+from corridors.results.formatting import number
+
+Codes = NDArray[np.uint8]
+
+BLANK, LAND, NOT_HABITAT, HABITAT, NOT_FOR_SALE, TRANSFORMED, EXISTING = range(7)
+LOCKED, CHOSEN, ESSENTIAL = range(7, 10)
+KEY = (
+    ("Outside the study", "#ffffff"),
+    ("Unprotected", "#ede6cf"),  # on a map that knows no species
+    ("Not habitat", "#f8f6ef"),
+    ("Unprotected habitat", "#ede6cf"),
+    ("Habitat that cannot be bought", "#e4dcec"),
+    ("Transformed", "#d2d2d2"),
+    ("Already protected", "#7ea6c4"),
+    ("New: locked in", "#4b3f9e"),
+    ("New: chosen", "#c8500a"),
+    ("New: essential", "#000000"),
+)
+CATEGORY_COLOURS = ("#0072b2", "#e69f00", "#000000", "#cc79a7", "#009e73", "#56b4e9")
+_RAMP = ("#f3d23b", "#62b86c", "#23868e", "#37508b", "#2c0a47")
+
+
+@dataclass(frozen=True, eq=False)
+class PaintedLayer:
+    """A layer as one byte per cell. Code 0 is clear, and the lists begin with it."""
+
+    codes: Codes
+    labels: list[str]
+    colours: list[str]
+    legend: list[int]  # the codes to show in the key
+
+    @classmethod
+    def of_base(cls, codes: Codes) -> Self:
+        present = np.flatnonzero(np.bincount(codes))
+        legend = [int(code) for code in present[::-1] if code != BLANK]
+        return cls(codes, [label for label, _ in KEY], [colour for _, colour in KEY], legend)
+
+    @classmethod
+    def of_layer(cls, layer: Layer) -> Self:
+        values = np.ravel(layer.values)
+        codes = np.zeros(len(values), np.uint8)
+        if layer.classes is not None:
+            classes = {value: label for value, label in layer.classes.items() if value}
+            for code, value in enumerate(classes, 1):
+                codes[values == value] = code
+            legend = list(range(1, len(classes) + 1))
+            colours = [CATEGORY_COLOURS[(code - 1) % len(CATEGORY_COLOURS)] for code in legend]
+            return cls(codes, ["", *classes.values()], ["#ffffff", *colours], legend)
+        shown = np.isfinite(values) & (values != 0)
+        levels, prefix = np.unique(values[shown]).astype(float), ""
+        if len(levels) > 255:
+            levels, prefix = np.linspace(levels[0], levels[-1], 255), "about "
+        codes[shown] = 1 + np.searchsorted((levels[1:] + levels[:-1]) / 2, values[shown])
+        labels = [prefix + number(level) for level in levels]
+        steps = np.linspace(len(levels), 1, min(len(levels), 6)).round().astype(int)
+        return cls(codes, ["", *labels], ["#ffffff", *_ramp(levels)], steps.tolist())
+
+
+def base_map(
+    land: Land,
+    habitats: Iterable[Habitat] | None = None,
+    new_cells: Cells | None = None,
+    essential: Mask | None = None,
+) -> Codes:
+    codes = np.where(land.for_sale, LAND, BLANK).astype(np.uint8)
+    if habitats is not None:
+        suitable = ever_suitable(habitats, land.grid)
+        codes[land.for_sale] = NOT_HABITAT
+        codes[suitable] = np.where(land.for_sale[suitable], HABITAT, NOT_FOR_SALE)
+    codes[land.transformed] = TRANSFORMED
+    codes[land.protected] = EXISTING
+    if new_cells is not None:
+        codes[new_cells] = CHOSEN
+        codes[land.locked_in] = LOCKED
+    if essential is not None:
+        codes[essential] = ESSENTIAL
+    return codes
+
+
+def ever_suitable(habitats: Iterable[Habitat], grid: Grid) -> Mask:
+    """The cells that are in any of these habitats in any period."""
+    covering = np.zeros(grid.size + 1, np.int64)
+    for habitat in habitats:
+        np.add.at(covering, habitat.starts, 1)
+        np.add.at(covering, habitat.starts + habitat.lengths, -1)
+    return covering.cumsum()[:-1] > 0
+
+
+def cell_shape(grid: Grid) -> tuple[float, float | None]:
+    """A middle cell's height over its width on the ground, and its width in km if known."""
+    if grid.cell_width_km is None or grid.cell_height_km is None:
+        return abs(grid.transform[4] / grid.transform[0]), None
+    width = float(grid.cell_width_km[grid.height // 2])
+    return float(grid.cell_height_km[grid.height // 2]) / width, width
+
+
+def rgb(colour: str) -> tuple[int, ...]:
+    return tuple(bytes.fromhex(colour[1:]))
+
+
+def _ramp(levels: NDArray[Any]) -> list[str]:
+    if len(levels) < 2:
+        return [_RAMP[-1]] * len(levels)
+    stops = np.linspace(levels[0], levels[-1], len(_RAMP))
+    channels = [np.interp(levels, stops, values) for values in zip(*map(rgb, _RAMP), strict=True)]
+    return ["#" + bytes(colour).hex() for colour in np.transpose(channels).round().astype(np.uint8)]

@@ -1,0 +1,1 @@
+"""What a result's tables and summary.json hold."""

@@ -1,0 +1,1 @@
+"""The independent check of every plan, before it is reported."""

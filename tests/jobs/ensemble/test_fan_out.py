@@ -1,0 +1,35 @@
+import operator
+import os
+import signal
+import threading
+
+import pytest
+
+from corridors import jobs
+from corridors.jobs.ensemble.fan_out import fan_out
+from corridors.jobs.processes import Processes
+from corridors.model import CorridorsError, Threads
+from corridors.runtime.store import open_store
+from deploy.stack.processes import eventually
+
+
+def test_running_tasks_hear_of_an_interruption_and_no_more_begin(tmp_path):
+    store, both, asked = open_store(tmp_path), threading.Barrier(2), threading.Event()
+
+    def task(item, context):
+        both.wait(60)
+        asked.set()
+        eventually(context.interrupted)
+        return context.threads
+
+    context = jobs.Context(Threads(2), interrupted=asked.is_set)
+    assert list(fan_out("work", task, "abcdef", context, store)) == [("a", 1), ("b", 1)]
+    assert not list(store.list())
+
+
+def test_processes_answer_in_order_and_a_killed_one_is_explained():
+    with Processes(2) as workers:
+        assert list(workers.map(abs, range(0, -40, -1))) == list(range(40))
+        assert os.getpid() not in workers.map(operator.call, [os.getpid] * 2)
+        with pytest.raises(CorridorsError, match="worker process was killed"):
+            list(workers.map(signal.raise_signal, [signal.SIGKILL] * 2))
