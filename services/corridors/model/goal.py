@@ -11,6 +11,11 @@ Objective = Literal["cost", "distance", "risk", "shortfall", "population"]
 Flow = Literal["chains", "individuals", "generalised"]
 
 
+def most_cost(budget: float) -> float:
+    """What a plan may cost. As 32-bit rasters hold them, 0.1, 0.2 and 0.3 add up to over 0.6."""
+    return budget * (1 + 1e-7)
+
+
 @dataclass(frozen=True)
 class Goal:
     """A plan minimises its `objective` term plus each weighted term.

@@ -21,10 +21,12 @@ from corridors.model import (
     Proof,
     VerificationError,
 )
+from corridors.model.goal import most_cost
 from corridors.model.ranks import requirements_met, scenario_groups
 
 TOLERANCE = 1e-6  # relative, on flows and on the objective
 SLACK = 2e-9  # relative, on the budget and the cap: only what summing can lose
+ARRIVAL = 2e-9  # relative, on a flow that is claimed where a penalty would magnify any excess
 
 
 def check_goal_met(problem: Problem, plan: Plan) -> None:
@@ -37,14 +39,8 @@ def check_goal_met(problem: Problem, plan: Plan) -> None:
     faults = goal_faults(problem, plan.cells, plan.proofs)
     if not goal.minimises_cost_alone:
         parts = _objective_parts(goal, land.price(plan.cells), _terms(problem, held, plan.proofs))
-        scale = sum(map(abs, parts))
-        if goal.allows_shortfall:  # a difference of amounts, each with its own rounding
-            amounts = sum(graph.demand.weight * graph.required for graph in problem.graphs)
-            scale += 1e-2 * amounts * (goal.shortfall_penalty or 1.0)
-        if (
-            plan.objective is None
-            or not abs(plan.objective - sum(parts)) <= TOLERANCE * scale + 1e-12
-        ):
+        allowed = TOLERANCE * sum(map(abs, parts)) + 1e-12
+        if plan.objective is None or not abs(plan.objective - sum(parts)) <= allowed:
             faults.append(f"it reports an objective of {plan.objective}, not {sum(parts)}")
     _refuse(faults)
 
@@ -68,7 +64,7 @@ def goal_faults(problem: Problem, cells: Cells, proofs: Sequence[Proof]) -> list
     ]
     if missing := int((land.locked_in & ~land.held(cells)).sum()):
         faults.append(f"it leaves out {missing} of the locked-in cells")
-    if goal.budget is not None and land.price(cells) > goal.budget * (1 + SLACK):
+    if goal.budget is not None and land.price(cells) > most_cost(goal.budget) * (1 + SLACK):
         faults.append(f"it costs {land.price(cells):.10g}, over the budget of {goal.budget:.10g}")
     if goal.max_distance is not None:
         distance = _terms(problem, land.held(cells), proofs)["distance"]
@@ -138,7 +134,8 @@ def _shortfall(problem: Problem, proofs: Sequence[Proof]) -> float:
         held = [
             graphs[i].demand.weight * min(proofs[i].achieved, graphs[i].required) for i in group
         ]
-        total += sum(sorted(required)[-count:]) - sum(sorted(held)[-count:])
+        # Subtract before adding, so that a large requirement that is met leaves exactly nothing.
+        total += float((np.sort(required) - np.sort(held))[-count:].sum())
     return total
 
 
@@ -232,7 +229,8 @@ def _flow_faults(graph: Graph, land: Land, goal: Goal, held: Mask, proof: Proof)
     if (sent[later] > arrived[later] * (1 + TOLERANCE) + dust).any():
         yield "more leaves a cell than arrived in it"
     total = population(graph, proof) or 0.0
-    if goal.flow != "chains" and not proof.achieved <= total * (1 + TOLERANCE):
+    excess = ARRIVAL if goal.allows_shortfall else TOLERANCE
+    if goal.flow != "chains" and not proof.achieved <= total * (1 + excess):
         yield f"{proof.achieved:g} is claimed, and {total:g} arrives"
 
 

@@ -68,7 +68,6 @@ class Record:
         cost = rules.land.price(draft.cells)
         value = rules.cost_weight * cost + rules.goal.boundary_penalty * draft.boundary
         value += rules.flow_value(amount, np.array([route.price for route in routes], float))
-        value = 0.0 if abs(value) <= self._rounding() else value
         status: Status = "interrupted" if self.control.interrupted() else "time_limit"
         if (gap := self._gap(value)) <= self.control.gap:
             status = "within_gap" if gap else "optimal"
@@ -90,8 +89,8 @@ class Record:
         return relative_gap(value, self.bound)
 
     def _rounding(self) -> float:
-        """What is left of a shortfall when requirements and amounts cancel."""
-        return 1e-9 * self.rules.constant
+        """What is left in a bound when requirements and amounts cancel."""
+        return 1e-14 * self.rules.constant
 
     def _report(self) -> None:
         value, cells = (self.best.value, self.best.cells) if self.best else (None, None)

@@ -89,12 +89,17 @@ class Rules:
         return bool(self.met(amount)[self.binding].all()) and not self.lacking(amount).any()
 
     def flow_value(self, amount: Floats, price: Floats) -> float:
-        earned = self.reward * amount
-        value = self.constant + self.price_weight * price.sum() - earned.sum()
-        if self.goal.allows_shortfall and len(self.chosen):
-            ranked = -np.sort(-np.where(self.choices >= 0, earned[self.choices], 0.0))
-            value += ranked[np.arange(ranked.shape[1]) >= self.chosen[:, None]].sum()
-        return float(value)
+        """Each shortfall is taken before its penalty, which would magnify any rounding."""
+        count = len(self.problem.graphs)
+        lost = self.reward * np.where(amount >= self.limit * (1 - SLACK), 0, self.limit - amount)
+        if self.goal.allows_shortfall:
+            held = self.reward * self.limit - lost
+            for row, chosen in zip(self.choices, self.chosen, strict=True):
+                group = row[row >= 0]
+                ranked = (self.reward * self.limit)[group] + np.sort(-held[group])
+                lost[group] = np.where(np.arange(len(group)) < chosen, ranked, 0.0)
+        populations = (self.reward * amount)[count:].sum()
+        return float(self.price_weight * price.sum() + lost[:count].sum() - populations)
 
     def least_flow_value(self) -> float:
         if self.goal.allows_shortfall and len(self.chosen):
