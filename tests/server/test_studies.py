@@ -51,7 +51,7 @@ def shape_of_field(field):
 
 
 def test_every_key_of_the_study_file_has_a_field_of_its_type():
-    typed, keys = study_pb2.Study.DESCRIPTOR.fields_by_name, shape_of_key(inputs.Settings)
+    typed, keys = study_pb2.Study.DESCRIPTOR.fields_by_name, shape_of_key(inputs.StudySettings)
     del keys["format"]  # the API has its own version
     assert shape_of_field(typed["settings"]) == keys
     overrides = shape_of_field(typed["overrides"])

@@ -1,6 +1,5 @@
 """The maps of a study, arranged by species and scenario, with what each of those lacks."""
 
-from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache
@@ -34,14 +33,18 @@ def arrange(
     undated: dict[Key, list[InputError]] = {}
     maps = list(_dated(access, _one_spelling(sources), settings, undated))
     maps = _share_baseline(maps, settings.baseline, diagnostics.notes)
+    found = {*undated, *((source.species, source.scenario) for source in maps)}
     if settings.periods:
         maps = _of_periods(maps, settings.periods)
     grouped: dict[Key, list[MapSource]] = {key: [] for key in undated}
     for source in maps:
         grouped.setdefault((source.species, source.scenario), []).append(source)
-    scenarios = choose_scenarios({scenario for _, scenario in grouped}, settings.scenarios)
+    held = grouped if settings.uneven_scenarios else found
+    scenarios = choose_scenarios({scenario for _, scenario in held}, settings.scenarios)
     species = sorted({name for name, _ in grouped})
-    periods = _periods(maps, scenarios, settings.uneven_scenarios)
+    if left := sorted({name for name, _ in found}.difference(species)):
+        diagnostics.notes.append(f"left out, with no map of any listed period: {some(left)}")
+    periods = _periods(maps, scenarios, settings)
     if access.guard:
         count = len(species) * sum(max(len(held), 1) for held in periods.values())
         check_limit("the study has", count, "maps", access.guard.max_maps, "split it")
@@ -163,15 +166,18 @@ def _of_periods(maps: list[MapSource], labels: list[str]) -> list[MapSource]:
     return [source for source in maps if source.period in wanted]
 
 
-def _periods(maps: list[MapSource], scenarios: list[str], uneven: bool) -> dict[str, set[Period]]:
-    """What each scenario needs: all that any of its species has, or that most scenarios have."""
+def _periods(
+    maps: list[MapSource], scenarios: list[str], settings: MapSettings
+) -> dict[str, set[Period]]:
+    """What each scenario needs. No majority decides: most models may be half uploaded."""
     held: dict[str, set[Period]] = {}
     for source in maps:
         held.setdefault(source.scenario, set()).add(source.when)
-    periods = {name: held.get(name, set()) | held.get("", set()) for name in scenarios}
-    votes = Counter(frozenset(own) for own in periods.values())
-    usual = set(max(votes.items(), key=lambda vote: (vote[1], len(vote[0])))[0])
-    return {name: usual if own < usual and not uneven else own for name, own in periods.items()}
+    own = {name: held.get(name, set()) | held.get("", set()) for name in scenarios}
+    if settings.uneven_scenarios:
+        return own
+    every = set[Period]().union(*(held if settings.periods else own).values())
+    return dict.fromkeys(scenarios, every)
 
 
 def _gaps(

@@ -188,6 +188,8 @@ class Batch:
         label = f"{species} ({scenario})" if scenario else species
         notes = [note for layer in layers for note in layer.notes]
         notes += (f"{label}: {note}" for note in self._series_notes(layers, periods))
+        if persistence is not None and len(persistence) and persistence.min() == 1:
+            notes.append(f"{label}: every chance to persist is 1, so persistence adds no risk")
         return Demand(
             species,
             scenario,

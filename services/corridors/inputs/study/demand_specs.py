@@ -60,6 +60,18 @@ def check_traits(traits: Mapping[str, Traits], goal: Goal, diagnostics: Diagnost
         require(keys, "target", "set chains or area_km2 under [goal]")
 
 
+def inert_risk(traits: Mapping[str, Traits], goal: Goal, persistence: bool) -> list[str]:
+    """A note, where the goal weighs a risk that some species cannot have."""
+    certain = [name for name, own in traits.items() if own.kernel is None]
+    if persistence or not certain or not (goal.objective == "risk" or goal.risk_weight):
+        return []
+    whom = "" if len(certain) == len(traits) else f" on {some(certain)}"
+    return [
+        f"the risk term has no effect{whom}, since no cell or move has a chance of failing; "
+        "set persistence = true under [maps], or a kernel under [species]"
+    ]
+
+
 def make_specs(
     catalogue: Mapping[Key, MapSeries],
     traits: Mapping[str, Traits],

@@ -16,7 +16,13 @@ from corridors.inputs.maps.catalogue import Key, MapSeries, choose_scenarios
 from corridors.inputs.maps.table import MapSource
 from corridors.inputs.settings import GoalSettings, StudySettings, Traits, cause_of
 from corridors.inputs.study.batch import Batch, MapContext, split
-from corridors.inputs.study.demand_specs import DemandSpec, check_traits, make_goal, make_specs
+from corridors.inputs.study.demand_specs import (
+    DemandSpec,
+    check_traits,
+    inert_risk,
+    make_goal,
+    make_specs,
+)
 from corridors.inputs.study.traits import overlaid
 from corridors.model import Cells, Demand, Goal, InputError, Land, LimitError, Threads, Workers
 
@@ -67,6 +73,7 @@ class Study:
             self._goal = make_goal(contents.settings.goal.model_copy(update=goal), traits, grid)
             check_traits(traits, self._goal, found)
         already = len(found.notes)
+        found.notes += inert_risk(traits, self._goal, contents.settings.maps.persistence)
         self._specs = make_specs(catalogue, traits, contents.settings, grid, guard, found)
         self._notes = (*contents.notes, *merge_notes(found.notes[already:]))
         if diagnostics is None:
