@@ -5,7 +5,9 @@ from itertools import product
 import numpy as np
 import pytest
 from hypothesis import given, settings
+from scipy import sparse
 from scipy.optimize import linprog
+from scipy.sparse.csgraph import dijkstra
 
 import corridors
 from corridors.cli.main import run
@@ -67,6 +69,65 @@ def test_flow_and_cost_equal_a_linear_program(tmp_path, seed):
     )
     expected = by_linear_program(marks, resistance, capacity, neighbours)
     assert (found.max_flow, found.cost) == pytest.approx(expected, abs=1e-6)
+
+
+def sides(size):
+    marks = np.zeros((size, size), np.uint8)
+    marks[size // 2, 0], marks[size // 2, -1] = 1, 2
+    return marks
+
+
+def by_dijkstra(marks, resistance):
+    cell = np.arange(marks.size).reshape(marks.shape)
+    one = np.r_[cell[:, :-1].ravel(), cell[:-1].ravel()]
+    other = np.r_[cell[:, 1:].ravel(), cell[1:].ravel()]
+    cost = (resistance.flat[one] + resistance.flat[other]) / 2
+    graph = sparse.csr_array((cost, (one, other)), (marks.size, marks.size))
+    return dijkstra(graph, directed=False, indices=cell[marks == 1][0])[cell[marks == 2][0]]
+
+
+@pytest.mark.parametrize("dear", [1e10, 1e30])
+@pytest.mark.parametrize(("size", "where"), [(300, "a corner"), (60, "scattered"), (60, "a wall")])
+def test_a_prohibitive_resistance_leaves_the_least_cost_path(tmp_path, size, where, dear):
+    rng, marks = np.random.default_rng(0), sides(size)
+    resistance = rng.uniform(1, 9, marks.shape)
+    scattered = (rng.random(marks.shape) < 0.2) & (marks == 0)
+    resistance[{"a corner": (0, 0), "scattered": scattered, "a wall": np.s_[:, 9]}[where]] = dear
+    found = corridors.connectivity(
+        write_raster(tmp_path / "patches.tif", marks),
+        resistance=write_raster(tmp_path / "resistance.tif", resistance),
+        flow=1,
+    )
+    assert found.cost == pytest.approx(by_dijkstra(marks, resistance), rel=1e-10)
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1.0, 1e9])
+@pytest.mark.parametrize("seed", range(4))
+def test_huge_values_beside_small_ones_equal_a_linear_program(tmp_path, seed, unit):
+    """Only one column limits the flow. The program gets 1e4 where the rasters have 1e16."""
+    rng, marks = np.random.default_rng(seed), sides(6)
+    capacity, resistance = np.full(marks.shape, np.inf), rng.uniform(1, 3, marks.shape)
+    capacity[:, 3] = rng.uniform(0.1, 3, 6)
+    resistance[0, 0] = resistance[5, 5] = np.inf
+    found = corridors.connectivity(
+        write_raster(tmp_path / "patches.tif", marks),
+        resistance=write_raster(tmp_path / "resistance.tif", resistance.clip(0, 1e16) * unit),
+        capacity=write_raster(tmp_path / "capacity.tif", capacity.clip(0, 1e16) * unit),
+    )
+    most, cost = by_linear_program(marks, resistance.clip(0, 1e4), capacity.clip(0, 1e4), 4)
+    assert (found.max_flow / unit, found.cost / unit**2) == pytest.approx((most, cost), rel=1e-7)
+    assert found.bottleneck["capacity"].sum() / unit == pytest.approx(most, rel=1e-7)
+
+
+def test_the_maximum_flow_crosses_a_prohibitive_cell_only_as_far_as_it_must(tmp_path):
+    marks = np.array([[1, 0, 0, 2]] * 3, np.uint8)
+    resistance = np.ones(marks.shape)
+    resistance[0, 1] = 1e10
+    found = corridors.connectivity(
+        write_raster(tmp_path / "patches.tif", marks),
+        resistance=write_raster(tmp_path / "resistance.tif", resistance),
+    )
+    assert (found.flow, found.cost) == (3, 1e10 + 8)
 
 
 @pytest.mark.parametrize("gaps", [[], [2]])

@@ -24,7 +24,5 @@ def minimum_cut(need: Need, land: Mask) -> tuple[Nodes, Cells, Floats]:
     for arcs in reversed(lattice.steps()[1:]):
         np.maximum.at(worth, lattice.tail[arcs], lattice.gain[arcs] * worth[lattice.head[arcs]])
     capacity = lattice.capacity * worth
-    circulation = node_split(lattice)
-    circulation.solve(capacity, 2 * capacity[lattice.final].sum())
-    cut = circulation.cut()[: len(capacity)] & (capacity > 0)
+    _, cut = node_split(lattice).maximum(capacity, capacity[lattice.final].sum())
     return lattice.period[cut], lattice.cell[cut], capacity[cut]

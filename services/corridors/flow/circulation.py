@@ -30,10 +30,10 @@ class Circulation:
         self._tail = np.concatenate([[sink], tail]).astype(np.int32)
         self._head = np.concatenate([[source], head]).astype(np.int32)
         vertices = int(max(self._tail.max(), self._head.max())) + 1
-        dearest = float(cost.max(initial=0.0))
-        scale = _LONGEST_PATH / (vertices * dearest) if dearest else 1.0
-        payment = min(reward * scale, 2 * _LONGEST_PATH if dearest else 1.0)
-        self._cost = np.rint(np.concatenate([[-payment], cost * scale])).astype(np.int64)
+        # No path dearer than the reward is taken, so dearer arcs need not coarsen the rounding.
+        longest = min(reward, 2 * vertices * float(cost.max(initial=0.0))) or 1.0
+        shares = np.r_[-float(reward > 0), np.minimum(cost, 2 * longest) / longest]
+        self._cost = np.rint(shares * _LONGEST_PATH).astype(np.int64)
         self._first, self._edges = _adjacency(self._tail, self._head, vertices)
         self._capacity = np.empty(0)
         self._flow = np.zeros(len(self._tail))
@@ -55,8 +55,17 @@ class Circulation:
         )  # fmt: skip
         return np.where(self._flow[1:] > 100 * self._dust, self._flow[1:], 0.0)
 
-    def cut(self) -> Mask:
-        """After a maximum flow: which arcs form the minimum cut that lies nearest the source."""
+    def maximum(self, capacity: Floats, ceiling: float) -> tuple[Floats, Mask]:
+        """A maximum flow, known not to pass `ceiling`, and the minimum cut nearest the source."""
+        while True:
+            flow, cut = self.solve(capacity, 2 * ceiling), self._cut()[: len(capacity)]
+            tighter = float(capacity[cut].sum())
+            if not 0 < tighter < ceiling / 100:
+                return flow, cut & (capacity > 0)
+            # Tolerances follow the ceiling, and may have hidden the arcs that decide the answer.
+            ceiling, self._capacity = tighter, np.empty(0)
+
+    def _cut(self) -> Mask:
         reached = _reached(
             self._tail, self._head, self._capacity, self._first, self._edges, self._flow,
             1000 * self._dust,

@@ -3,9 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
 
 from corridors.flow.circulation import Circulation
 from corridors.model import Cells, Floats, Grid, Mask
+
+_HEADROOM = 256
+_STEPS = 50  # Ctrl-C cannot stop a kernel, so the flow is sent in parts
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,12 +24,13 @@ class Links:
     source: Mask  # over the grid
     sink: Mask
 
-    def circulation(self, priced: bool) -> Circulation:
+    def circulation(self, cost: Floats, reward: float = np.inf) -> Circulation:
         """Each patch is one vertex, numbered after the cells."""
         size = len(self.source)
         vertex = np.select([self.source, self.sink], [size, size + 1], np.arange(size))
-        cost = self.cost if priced else np.zeros(len(self.cost))
-        return Circulation(vertex[self.origin], vertex[self.destination], cost, size, size + 1)
+        return Circulation(
+            vertex[self.origin], vertex[self.destination], cost, size, size + 1, reward
+        )
 
     def leaving(self, flow: Floats) -> float:
         """How much of a flow leaves the source."""
@@ -54,8 +60,35 @@ def links_of(
     return Links(origin, destination, np.minimum(*at_both_ends(capacity)), cost, source, sink)
 
 
-def widest_flow(links: Links) -> tuple[Floats, Mask]:
+def maximum_flow(links: Links) -> tuple[Floats, Mask]:
     """A maximum flow on each link, and the links of the minimum cut nearest the source."""
-    circulation = links.circulation(priced=False)
-    flow = circulation.solve(links.capacity, 2 * links.leaving(links.capacity))
-    return flow, circulation.cut() & (links.capacity > 0)
+    circulation = links.circulation(np.zeros(len(links.cost)))
+    return circulation.maximum(links.capacity, links.leaving(links.capacity))
+
+
+def cheapest_flow(links: Links, amount: float) -> Floats:
+    """The flow of `amount`, which must fit, at least cost.
+
+    Costs are rounded in proportion to the dearest route allowed. So that starts near the cheapest
+    route, and rises only if the flow needs it: a prohibitive resistance elsewhere changes nothing.
+    """
+    if not amount:
+        return np.zeros(len(links.cost))
+    dearest = max(_least_cost_path(links), links.cost[links.cost > 0].min(initial=np.inf))
+    while True:
+        dearest *= _HEADROOM
+        circulation = links.circulation(links.cost, dearest)
+        for part in np.unique(np.r_[np.floor(np.linspace(0, amount, _STEPS)), amount]):
+            flow = circulation.solve(links.capacity, part)
+            if short := links.leaving(flow) < part * (1 - 1e-9):
+                break
+        if not short or dearest > links.cost.sum():
+            return flow
+
+
+def _least_cost_path(links: Links) -> float:
+    size, open_ = len(links.source), links.capacity > 0
+    ends = links.origin[open_], links.destination[open_]
+    graph = sparse.csr_array((links.cost[open_], ends), (size, size))
+    distance = csgraph.dijkstra(graph, indices=np.flatnonzero(links.source), min_only=True)
+    return float(distance[links.sink].min())

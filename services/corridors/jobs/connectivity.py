@@ -6,14 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from corridors import inputs
-from corridors.flow.patches import links_of, widest_flow
+from corridors.flow.patches import cheapest_flow, links_of, maximum_flow
 from corridors.inputs import Files, Guard
 from corridors.model import Floats, Grid, InputError, LimitError, Mask
 from corridors.results import Source
 from corridors.results.kinds.connectivity import Connectivity
 
 MAX_CELLS = 4_000_000
-_STEPS = 50  # Ctrl-C cannot stop a kernel, so the flow is sent in parts
 
 Name = str | Path
 
@@ -48,7 +47,7 @@ def connectivity(
     layers = [_layer(name, grid, files, guard) for name in (resistance, capacity)]
     links = links_of(grid, ends[0], ends[1], layers[0], layers[1], neighbours)
 
-    widest, cut = widest_flow(links)
+    widest, cut = maximum_flow(links)
     most = links.leaving(widest)
     if flow is not None and flow > most * (1 + 1e-9):
         raise InputError(
@@ -56,9 +55,7 @@ def connectivity(
             f"the most that does is {most:.10g}",
             "ask for less, or leave out the flow to route the most",
         )
-    amount, circulation = most if flow is None else min(flow, most), links.circulation(priced=True)
-    for part in [*np.unique(np.floor(np.linspace(0, amount, _STEPS))), amount]:
-        cheapest = circulation.solve(links.capacity, part)
+    cheapest = cheapest_flow(links, most if flow is None else min(flow, most))
 
     given = {"patches": patches, "resistance": resistance, "capacity": capacity}
     names = {role: name for role, name in given.items() if name is not None}
