@@ -12,6 +12,7 @@ from corridors.inputs import Study
 from corridors.jobs.context import Context, Limits
 from corridors.jobs.single import closing_seconds, source_of
 from corridors.model import Cells, Control, Goal, InputError, LimitError, Plan, Problem, Progress
+from corridors.model.goal import most_cost
 from corridors.results import Result
 from corridors.results.kinds.tradeoff import Point, Tradeoff
 
@@ -111,14 +112,16 @@ def _spaced(low: float, high: float, points: int, problem: Problem) -> list[floa
 
 
 def _within(plan: Plan, budget: float) -> bool:
-    return plan.cost <= budget * (1 + 1e-9)
+    return plan.cost <= most_cost(budget)
 
 
 def _best_at(budget: float, plans: Sequence[Plan], index: int, gap: float) -> Plan:
     """Any plan within a budget counts for it, and so does the bound of any larger budget."""
     own = plans[index]
     best = min((plan for plan in (own, *plans) if _within(plan, budget)), key=lambda p: p.value)
-    bound = min(best.value, max(plan.lower_bound for plan in plans[index:]))
+    bound = max(plan.lower_bound for plan in plans[index:])
+    if math.isclose(bound, best.value, rel_tol=1e-9):  # further above it, verification refuses
+        bound = best.value
     plan = replace(best, lower_bound=bound, status=own.status, notes=own.notes)
     if plan.gap <= gap:
         return replace(plan, status="within_gap" if plan.gap else "optimal")

@@ -59,7 +59,7 @@ class Highs:
         # HiGHS's tolerances are absolute, so costs in any currency are brought near 1.
         sizes = np.abs(model.cost[model.cost != 0])
         self._unit = float(2 ** np.floor(np.log2(np.median(sizes)))) if len(sizes) else 1.0
-        self._left_behind = False
+        self._model, self._left_behind = model, False
         self._highs = highspy.Highs()
         self.set_options(output_flag=False, threads=1, mip_abs_gap=1e-7, **options)
         lp = highspy.HighsLp()
@@ -97,7 +97,39 @@ class Highs:
         on_solution: Callable[[Floats], None] | None = None,
         on_bound: Callable[[float], None] | None = None,
     ) -> Outcome:
-        """Solve until done or until `control` expires. The callbacks run on another thread."""
+        """Solve until done or until `control` expires. The callbacks run on another thread.
+
+        `start` may give the leading columns alone.
+        """
+        if start is not None and len(start) < len(self._model.cost):
+            start = self._completed(start, control)
+        while True:
+            outcome = self._run(control, start, gap, on_solution, on_bound)
+            if not (self._integer and 0 < abs(outcome.value) < self._unit / 2):
+                return outcome
+            # The costs that decide the answer are far below the unit, and lost in its tolerances.
+            if outcome.ending is not Ending.SOLVED:
+                return replace(outcome, bound=-np.inf)
+            self._unit, start = float(2 ** np.floor(np.log2(abs(outcome.value)))), outcome.x
+            columns = np.arange(len(self._model.cost), dtype=np.int32)
+            self._highs.changeColsCost(len(columns), columns, self._model.cost / self._unit)
+            self._highs.changeObjectiveOffset(self._model.offset / self._unit)
+
+    def _completed(self, start: Floats, control: Control) -> Floats | None:
+        """HiGHS would do this itself, and report the restricted model's bound as the whole's."""
+        lower, upper = self._model.lower.copy(), self._model.upper.copy()
+        lower[: len(start)] = upper[: len(start)] = start
+        restricted = replace(self._model, lower=lower, upper=upper)
+        return Highs(restricted, mip_max_nodes=500)._run(control).x
+
+    def _run(
+        self,
+        control: Control,
+        start: Floats | None = None,
+        gap: float = 0.0,
+        on_solution: Callable[[Floats], None] | None = None,
+        on_bound: Callable[[float], None] | None = None,
+    ) -> Outcome:
         if self._left_behind or control.expired():
             return Outcome(Ending.STOPPED)
         highs, unit = self._highs, self._unit
@@ -130,7 +162,7 @@ class Highs:
         def polled(event: Any) -> None:
             nonlocal latest
             bound = event.data_out.mip_dual_bound * unit
-            if np.isfinite(bound) and bound > latest.bound:
+            if unit / 2 <= abs(bound) < np.inf and bound > latest.bound:
                 latest = replace(latest, bound=bound)
                 if on_bound and not stop.is_set():
                     on_bound(bound)

@@ -83,3 +83,14 @@ def test_bottlenecks_of_the_land_and_of_the_plan_are_written(tmp_path):
         1,
         second["col"],
     ]
+
+
+def test_a_large_penalty_excuses_no_error_in_the_objective():
+    problem = Problem(LAND, replace(PROBLEM.goal, shortfall_penalty=1e12), PROBLEM.graphs)
+    check_goal_met(problem, replace(plan_with(), objective=2.0))
+    with pytest.raises(VerificationError, match="not 2"):
+        check_goal_met(problem, replace(plan_with(), objective=0.0))
+    with pytest.raises(VerificationError, match="is claimed"):
+        check_goal_met(
+            problem, replace(plan_with(sent=[4, 1.999999], arrived=[2, 0.9999995]), objective=2.0)
+        )

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from corridors.flow.route import Route
 from corridors.model import Cells, Floats, Mask, cells_of, no_cells
+from corridors.model.goal import most_cost
 from corridors.model.ranks import reaches
 from corridors.solver.variations.rules import SLACK, Rules
 
@@ -58,7 +59,7 @@ class Draft:
 
     @property
     def within_budget(self) -> bool:
-        return self.cost <= self.rules.budget * (1 + SLACK)
+        return self.cost <= most_cost(self.rules.budget)
 
     @property
     def within_cap(self) -> bool:

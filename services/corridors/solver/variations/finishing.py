@@ -9,6 +9,7 @@ import numpy as np
 
 from corridors.flow.routing import least_toll
 from corridors.model import Cells, Control, Floats, Mask, cells_of
+from corridors.model.goal import most_cost
 from corridors.model.ranks import reaches
 from corridors.solver.variations.draft import PATIENCE, Draft
 from corridors.solver.variations.floors import WIDE, cheap_refuges, ideal_route
@@ -164,7 +165,7 @@ def grown(draft: Draft, control: Control, cells: Cells, budget: float) -> Draft:
     queue = [(-np.inf, cell) for cell in cells.tolist()]
     while queue and not control.expired():
         _, cell = heapq.heappop(queue)
-        if draft.cost + rules.cost[cell] > budget * (1 + SLACK):
+        if draft.cost + rules.cost[cell] > most_cost(budget):
             continue
         trial = draft.plus(np.array([cell]))
         if trial.value >= draft.value - SLACK * abs(draft.value):

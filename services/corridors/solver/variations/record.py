@@ -9,7 +9,7 @@ import numpy as np
 from corridors.flow.measure import proof_of
 from corridors.flow.route import Route
 from corridors.flow.routing import Router
-from corridors.model import Control, Plan, Progress, Status, relative_gap
+from corridors.model import Control, Plan, Progress, Status, VerificationError, relative_gap
 from corridors.solver.variations.draft import Draft
 from corridors.solver.variations.rules import Rules
 
@@ -94,6 +94,8 @@ class Record:
 
     def _report(self) -> None:
         value, cells = (self.best.value, self.best.cells) if self.best else (None, None)
+        if value is not None and self.bound > value + 2 * _PROOF * abs(value) + self._rounding():
+            raise VerificationError(f"a bound of {self.bound} passes a plan of value {value}")
         bound = min(self.bound, math.inf if value is None else value)
         known = bound if math.isfinite(bound) else None
         self.control.report(Progress("solving", value=value, lower_bound=known, cells=cells))

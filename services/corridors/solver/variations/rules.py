@@ -13,7 +13,7 @@ from corridors.model import Cells, Floats, Mask, Problem
 from corridors.model.ranks import TOLERANCE, reaches, scenario_groups
 
 Indices = NDArray[np.intp]
-SLACK = 1e-9  # relative, on budgets, caps and comparisons of value
+SLACK = 1e-9  # relative, on caps and comparisons of value
 
 
 class Rules:

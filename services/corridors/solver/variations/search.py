@@ -46,7 +46,7 @@ class Search:
         if self._root and not self._root.frame.cuts and not record.done():
             branch_on_all(self._root, record)
         if not record.done():
-            record.notes.append("The search ended early: this model is too large to solve exactly.")
+            record.notes.append("The search ended early: this model could not be solved exactly.")
 
     def _approach(self, record: Record) -> None:
         root, control = self._stated(record), record.control

@@ -2,7 +2,11 @@
 
 from dataclasses import replace
 
+import numpy as np
+from scipy import sparse
+
 from corridors.model import Control, Floats
+from corridors.model.goal import most_cost
 from corridors.solver.first_order import Iterate, iterates
 from corridors.solver.highs import Highs
 from corridors.solver.linear import LinearModel
@@ -47,15 +51,25 @@ def branch_on_all(root: Statement, record: Record) -> None:
     control, start = record.control, record.best
     assert start is not None
     # Routers are not for two threads, so HiGHS's plans are taken only once it has ended.
-    outcome = Highs(root.model).run(
-        replace(control, interrupted=record.done),
-        start=_point(root, start),
-        gap=control.gap,
-        on_bound=record.raise_bound,
-    )
-    record.raise_bound(outcome.bound)
-    if outcome.x is not None:
+    highs = Highs(root.model)
+    while not record.done():
+        outcome = highs.run(
+            replace(control, interrupted=record.done),
+            start=_point(root, start),
+            gap=control.gap,
+            on_bound=record.raise_bound,
+        )
+        record.raise_bound(outcome.bound)
+        if outcome.x is None:
+            return
         record.offer(_plan(root, outcome.x, start, control))
+        held = root.guide(outcome.x) > 0.5
+        if record.rules.cost[held].sum() <= most_cost(record.rules.budget):
+            return
+        # HiGHS's tolerance let these cells pass the budget, so no plan holds them all.
+        row = np.zeros((1, len(outcome.x)))
+        row[0, root.buy] = -1.0 * (outcome.x[root.buy] > 0.5)
+        highs.add_rows(sparse.csr_array(row), row.sum(axis=1) + 1)
 
 
 def _point(statement: Statement, draft: Draft) -> Floats | None:

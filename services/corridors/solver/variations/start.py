@@ -9,6 +9,7 @@ from corridors import solver
 from corridors.flow.route import route_of_chains
 from corridors.model import Control, Goal, InputError, Plan, Problem, Progress
 from corridors.model.combinations import check_goal
+from corridors.model.goal import most_cost
 from corridors.solver.variations.draft import Draft
 from corridors.solver.variations.finishing import eager, finished, repaired
 from corridors.solver.variations.floors import ideal_draft, raise_floors
@@ -59,7 +60,7 @@ def _first_plan(record: Record) -> None:
     rules, control = record.rules, record.control
     land, guide = rules.land, np.zeros(rules.land.grid.size)
     least = float(rules.cost[rules.given].sum())
-    if least > rules.budget * (1 + SLACK):
+    if least > most_cost(rules.budget):
         raise _over_budget(rules.budget, least, None)
     record.raise_bound(
         rules.cost_weight * max(least, control.known_bound) + rules.least_flow_value()
@@ -108,12 +109,12 @@ def _cheapest(problem: Problem, control: Control, enough: float) -> Plan:
     """The least land that meets the goal's requirements, stopping at a cost of `enough`."""
     goal, answered = problem.goal, False
     assert goal.budget is not None
-    budget = goal.budget * (1 + SLACK)
+    budget = most_cost(goal.budget)
 
     def watch(progress: Progress) -> None:
         nonlocal answered
         affordable = progress.value is not None and progress.value <= budget
-        answered |= affordable and (progress.value or 0.0) <= enough * (1 + SLACK)
+        answered |= affordable and (progress.value or 0.0) <= most_cost(enough)
         answered |= (progress.lower_bound or 0.0) > budget
         control.report(progress if affordable else replace(progress, value=None, cells=None))
 
@@ -174,7 +175,7 @@ def _draft_of(near: Draft, plan: Plan, needs: Indices) -> Draft:
 
 def _over_budget(budget: float, bound: float, found: float | None) -> InputError:
     lean = 'set objective = "shortfall" for the best plan within it'
-    if bound > budget * (1 + SLACK):
+    if bound > most_cost(budget):
         return InputError(
             f"[goal] budget = {budget:.10g} is too small: no plan can meet the goal within it",
             f"every plan costs at least {bound:.10g}, locked-in cells included",

@@ -16,6 +16,7 @@ import numpy as np
 from scipy import sparse
 
 from corridors.model import Floats
+from corridors.model.goal import most_cost
 from corridors.solver.linear import LinearModel, compile_model
 from corridors.solver.variations.frame import Frame
 from corridors.solver.variations.rules import SLACK, Indices
@@ -43,7 +44,7 @@ class Statement:
     def with_budget(self, budget: float) -> "Statement":
         assert self.budget_row is not None
         limits = self.model.row_upper.copy()
-        limits[self.budget_row] = budget * (1 + SLACK) - self.frame.fixed.cost
+        limits[self.budget_row] = most_cost(budget) - self.frame.fixed.cost
         return replace(self, model=replace(self.model, row_upper=limits))
 
 
@@ -99,7 +100,7 @@ class _Builder:
         if rules.cap < np.inf and not self.price.is_constant():
             self.constraints.append(self.price <= rules.cap * (1 + SLACK))
         # Without a budget, this row says only that the model has one.
-        spend = cost <= min(rules.budget * (1 + SLACK), rules.cost.sum() + 1) - fixed.cost
+        spend = cost <= min(most_cost(rules.budget), rules.cost.sum() + 1) - fixed.cost
         rows = [*self.constraints, spend] if rules.budget < np.inf else self.constraints or [spend]
         model = compile_model(cp.Problem(cp.Minimize(objective), rows))
         budget_row = model.rows(spend).start if rules.budget < np.inf else None
