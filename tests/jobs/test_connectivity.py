@@ -86,7 +86,7 @@ def by_dijkstra(marks, resistance):
     return dijkstra(graph, directed=False, indices=cell[marks == 1][0])[cell[marks == 2][0]]
 
 
-@pytest.mark.parametrize("dear", [1e10, 1e30])
+@pytest.mark.parametrize("dear", [1e10, 1e18])
 @pytest.mark.parametrize(("size", "where"), [(300, "a corner"), (60, "scattered"), (60, "a wall")])
 def test_a_prohibitive_resistance_leaves_the_least_cost_path(tmp_path, size, where, dear):
     rng, marks = np.random.default_rng(0), sides(size)

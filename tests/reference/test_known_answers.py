@@ -6,7 +6,7 @@ import pytest
 
 import corridors
 
-STUDIES = Path(__file__).with_name("studies")
+STUDIES = Path(__file__).with_name("known")
 OPTIMA = {
     "false-optimum": 14,  # HiGHS reports a restricted model's bound as it completes a start
     "share-with-shortfall": 3,  # the same
