@@ -55,7 +55,7 @@ class Service(Process):
 class RayNode(Process):
     def __init__(self, flags: Sequence[object], log: Path, env: Mapping[str, str]) -> None:
         self.folder = Path(env["TMPDIR"], log.stem)
-        command = [sys.executable, "-m", "corridors.runtime.ray_node", self.folder, *flags]
+        command = [sys.executable, "-m", "corridors.runtime.ray.node", self.folder, *flags]
         super().__init__(command, log, env)
 
     def start(self) -> None:

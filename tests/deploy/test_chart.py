@@ -10,7 +10,7 @@ import typer.main
 import yaml
 
 from corridors.cli.main import app
-from corridors.server.settings import Settings
+from corridors.server.settings import ServerSettings
 from tests.support.chart import CHART, VALUES, Refused, component, helm, render, selects
 from tests.support.needs import ROOT
 
@@ -54,7 +54,7 @@ def test_the_commands_accept_their_arguments(base):
     containers = [pod["spec"]["containers"][0] for pod in rendered(base).pods()]
     lines = [each.get("command", []) + each.get("args", []) for each in containers]
     read = [parse(line) for line in lines if line[:1] == ["corridors"]]
-    served = [Settings(**given) for given in read if "service" in given]
+    served = [ServerSettings(**given) for given in read if "service" in given]
     assert sorted(each.service for each in served) == ["graph-builder", "results", "solver"]
     assert len(read) == 3 + len(rendered(base).all("CronJob"))
 

@@ -13,7 +13,7 @@ import psutil
 import pytest
 
 import corridors
-from corridors.runtime.operations import BUILDS, Operations, is_done
+from corridors.runtime.operations.records import BUILDS, Operations, is_done
 from corridors_client import NotFound
 from corridors_client.v1 import operation_pb2 as api
 from corridors_client.v1.solver_pb2 import SolveEnsembleRequest

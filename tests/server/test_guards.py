@@ -8,7 +8,7 @@ from grpc_health.v1 import health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection_pb2
 
 from corridors.cli.main import run as command
-from corridors.runtime.credentials import Tokens
+from corridors.runtime.rpc.credentials import Tokens
 from corridors.runtime.store import open_store
 from corridors_client import Cancelled, InvalidInput, LimitExceeded, QueueFull, Unavailable
 from corridors_client.v1 import graph_builder_pb2, histories_pb2, results_pb2, solver_pb2

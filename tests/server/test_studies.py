@@ -15,9 +15,9 @@ from corridors.graph_builder.storage import read_graphs, write_graphs
 from corridors.inputs.settings import GoalSettings, Traits
 from corridors.jobs.ensemble import EnsembleOptions
 from corridors.model import CorridorsError, Kernel
-from corridors.runtime import refusals
+from corridors.runtime.operations.uploads import Uploads
+from corridors.runtime.rpc import status
 from corridors.runtime.store import open_store
-from corridors.runtime.uploads import Uploads
 from corridors.server.studies import Studies, derived, words_of
 from corridors_client.transfers import _describe
 from corridors_client.v1 import operation_pb2, settings_pb2, solver_pb2, study_pb2
@@ -63,7 +63,7 @@ def test_every_ensemble_option_and_every_reason_is_in_the_api():
     options = solver_pb2.EnsembleOptions.DESCRIPTOR.fields_by_name
     assert {*options} == {field.name for field in fields(EnsembleOptions)}
     reasons = operation_pb2.ErrorReason.keys()[1:]
-    assert reasons == [f"ERROR_REASON_{reason}" for reason in refusals.CODES]
+    assert reasons == [f"ERROR_REASON_{reason}" for reason in status.CODES]
 
 
 @pytest.mark.parametrize(

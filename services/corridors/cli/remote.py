@@ -13,9 +13,9 @@ from typing import TYPE_CHECKING, Any
 
 from corridors.cli.options import seconds_spent
 from corridors.model import InputError, Progress
-from corridors.runtime import S3Files
 from corridors.runtime.addresses import split_address
-from corridors.runtime.refusals import as_local_error
+from corridors.runtime.rpc.status import as_local_error
+from corridors.runtime.store.s3_files import S3Files
 from corridors_client import Client, NotFound, Run, ServiceError
 from corridors_client.v1 import operation_pb2, solver_pb2
 from corridors_client.v1.results_pb2 import CompareResultsRequest

@@ -28,7 +28,7 @@ def list_runs(
 ) -> None:
     """List runs, newest first."""
     from corridors.cli.remote import connected
-    from corridors.runtime.names import short_name
+    from corridors.runtime.rpc.names import short_name
     from corridors_client.v1.operation_pb2 import Job, State
 
     row = "{:20}  {:20}  {:12}  {:9}  {:>12}  {:>7}  {}".format

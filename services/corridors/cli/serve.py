@@ -105,9 +105,9 @@ def serve(
 ) -> None:
     """Run the graph builder, the solver and the results service."""
     chosen = dict(locals())
-    from corridors.server.settings import Settings
+    from corridors.server.settings import ServerSettings
 
-    settings = Settings(**chosen, token=os.getenv("CORRIDORS_TOKEN", "").strip() or None)
+    settings = ServerSettings(**chosen, token=os.getenv("CORRIDORS_TOKEN", "").strip() or None)
     from corridors.server import main
 
     main.serve(settings)

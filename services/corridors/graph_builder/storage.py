@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from corridors.model import CorridorsError, Demand, Dispersal, Graph, Habitat, Kernel
-from corridors.runtime.formats import stamp, unstamp
+from corridors.runtime.store.formats import stamp, unstamp
 
 _KINDS = {kind.__name__: kind for kind in (Graph, Demand, Habitat, Dispersal, Kernel)}
 

@@ -53,7 +53,7 @@ def study_from(
 ) -> Study:
     if isinstance(study, Study):
         return study
-    from corridors.runtime import S3Files
+    from corridors.runtime.store.s3_files import S3Files
 
     return inputs.load_study(
         Path(study), remote=S3Files(), every_fault=every_fault, tolerant=tolerant

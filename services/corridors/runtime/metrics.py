@@ -16,3 +16,8 @@ UNFINISHED = Gauge("corridors_operations_unfinished", "Queued or running anywher
 TAKEOVERS = Counter("corridors_takeovers", "Expired claims taken over.", ["queue"])
 GRAPHS = Counter("corridors_graphs", "Graphs built, or found in the cache.", ["source"])
 UPLOADED_BYTES = Counter("corridors_uploaded_bytes", "Bytes of finished uploads.")
+
+
+def count_graphs(total: int, cached: int) -> None:
+    GRAPHS.labels("built").inc(total - cached)
+    GRAPHS.labels("cache").inc(cached)

@@ -13,14 +13,14 @@ from google.protobuf.empty_pb2 import Empty
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
-from corridors.results.messages import fields_of
-from corridors.runtime.formats import dump, load
-from corridors.runtime.listing import foreign_token, page, page_size
-from corridors.runtime.names import history_of
-from corridors.runtime.operations import Operations, is_done
-from corridors.runtime.refusals import Refusal
+from corridors.runtime.errors import ApiError
+from corridors.runtime.operations.records import Operations, is_done
+from corridors.runtime.rpc.listing import foreign_token, page, page_size
+from corridors.runtime.rpc.names import history_of
 from corridors.runtime.store import Store, StoreUnavailable
+from corridors.runtime.store.formats import dump, load
 from corridors.runtime.stored.stored_pb2 import Receipt, Record
+from corridors.server.messages import fields_of
 from corridors_client.v1 import histories_pb2 as api
 
 if TYPE_CHECKING:
@@ -73,7 +73,7 @@ class HistoriesServicer:
     def DeleteHistory(self, request: Any, context: Any) -> Empty:
         name = self._present(request.name)
         if (record := self.histories.newest(name)) and not is_done(record):
-            raise Refusal(
+            raise ApiError(
                 "IN_USE", f"a rerun of {request.name} has not finished\n  cancel it first"
             )
         self.histories.store.clear(f"histories/{name}/")
@@ -83,7 +83,7 @@ class HistoriesServicer:
     def _present(self, resource: str) -> str:
         name = history_of(resource)
         if not self.histories.store.stat(f"reruns/{name}"):
-            raise Refusal("NOT_FOUND", f"there is no {resource}")
+            raise ApiError("NOT_FOUND", f"there is no {resource}")
         return name
 
     def _describe(self, name: str) -> api.History:

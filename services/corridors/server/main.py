@@ -16,13 +16,13 @@ from grpc_reflection.v1alpha import reflection
 from corridors.model import CorridorsError, InputError
 from corridors.runtime import logs
 from corridors.runtime.addresses import join_address
-from corridors.runtime.cluster import Cluster
-from corridors.runtime.credentials import Tokens, server_credentials
-from corridors.runtime.formats import stamp, unstamp
-from corridors.runtime.gate import Gate
+from corridors.runtime.operations.watch import MOST_WATCHERS
+from corridors.runtime.ray.cluster import Cluster
+from corridors.runtime.rpc.credentials import Tokens, server_credentials
+from corridors.runtime.rpc.interceptor import Interceptor
 from corridors.runtime.store import Store, StoreUnavailable, open_store
-from corridors.runtime.waiting import MOST_WATCHERS
-from corridors.server.settings import Settings
+from corridors.runtime.store.formats import stamp, unstamp
+from corridors.server.settings import ServerSettings
 from corridors.server.wiring import Wiring
 from corridors_client.connection import LARGEST_MESSAGE
 
@@ -40,7 +40,7 @@ _OPTIONS = [
 ]
 
 
-def serve(settings: Settings) -> None:
+def serve(settings: ServerSettings) -> None:
     """Returns after SIGTERM or Ctrl-C, once drained."""
     logs.configure(settings.log_level)
     stopping, opened = threading.Event(), threading.Event()
@@ -50,7 +50,7 @@ def serve(settings: Settings) -> None:
         os.environ["TMPDIR"] = tempfile.tempdir = str(settings.work_dir.absolute())
     tokens, store = Tokens(settings.token, settings.token_file), _store(settings)
     pool = ThreadPoolExecutor(MOST_WATCHERS + 200)
-    server = grpc.server(pool, interceptors=[Gate(tokens, opened)], options=_OPTIONS)
+    server = grpc.server(pool, interceptors=[Interceptor(tokens, opened)], options=_OPTIONS)
     certificate, key = settings.tls_cert, settings.tls_key
     secure = server_credentials(certificate, key) if certificate and key else None
     address = _bind(server, settings.host, settings.port, secure)
@@ -93,7 +93,7 @@ def _stop_on_signals(stopping: threading.Event) -> None:
         signal.signal(number, lambda *_: stopping.set())
 
 
-def _store(settings: Settings) -> Store:
+def _store(settings: ServerSettings) -> Store:
     if "://" in settings.store and not settings.store.startswith("s3://"):
         raise InputError(f"--store {settings.store} is not a store", "give a folder or s3://...")
     return open_store(settings.store, settings.s3_endpoint)
@@ -111,7 +111,9 @@ def _bind(server: grpc.Server, host: str, port: int, secure: grpc.ServerCredenti
     return join_address(host, bound)
 
 
-def _watchers(server: grpc.Server, settings: Settings, ending: ExitStack) -> health.HealthServicer:
+def _watchers(
+    server: grpc.Server, settings: ServerSettings, ending: ExitStack
+) -> health.HealthServicer:
     """Health and metrics."""
     probes = health.HealthServicer()
     probes.set("", NOT_SERVING)
@@ -132,8 +134,8 @@ def _watchers(server: grpc.Server, settings: Settings, ending: ExitStack) -> hea
     return probes
 
 
-def _prepare(store: Store, settings: Settings, stopping: threading.Event) -> None:
-    """Waits for the store, and makes sure that it is ours and that it can keep a claim."""
+def _prepare(store: Store, settings: ServerSettings, stopping: threading.Event) -> None:
+    """Waits for the store, and makes sure that it is ours and that it can keep a lease."""
     while not stopping.is_set():
         try:
             if settings.create_bucket and hasattr(store, "create_bucket"):

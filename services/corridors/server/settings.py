@@ -11,7 +11,7 @@ Service = Literal["all", "graph-builder", "solver", "results"]
 
 
 @dataclass(frozen=True)
-class Settings:
+class ServerSettings:
     service: Service
     host: str
     port: int

@@ -11,9 +11,9 @@ from google.protobuf.message import Message
 from corridors import inputs
 from corridors.inputs.files.folder import S3
 from corridors.model import InputError
-from corridors.runtime import S3Files
-from corridors.runtime.cache import Cache
-from corridors.runtime.uploads import Uploads
+from corridors.runtime.operations.uploads import Uploads
+from corridors.runtime.store.cache import BlobCache
+from corridors.runtime.store.s3_files import S3Files
 from corridors_client.study_files import folded
 from corridors_client.v1 import study_pb2 as api
 from corridors_client.v1.settings_pb2 import Disjoint, Overrides
@@ -65,8 +65,12 @@ class Studies:
     guard: inputs.Guard
     s3_endpoint: str | None
 
+    @property
+    def graph_cache(self) -> BlobCache:
+        return BlobCache(self.uploads.store.under("cache/graphs"))
+
     def files(self, files: Iterable[api.File]) -> RequestFiles:
-        digests = Cache(self.uploads.store.under("cache/digests"))
+        digests = BlobCache(self.uploads.store.under("cache/digests"))
         s3 = S3Files(self.s3_endpoint, digests, self.uploads.max_bytes)
         return RequestFiles(files, self.uploads, s3)
 

@@ -9,16 +9,16 @@ from google.longrunning.operations_pb2_grpc import add_OperationsServicer_to_ser
 from prometheus_client import REGISTRY
 
 from corridors.model.control import core_count
-from corridors.runtime.credentials import Secret, Tokens
-from corridors.runtime.forwarding import forwarder
-from corridors.runtime.intake import Intake
-from corridors.runtime.operations import BUILDS, CHORES, RUNS, Operations
-from corridors.runtime.operations_servicer import OperationsServicer
-from corridors.runtime.runner import Claim, Runner
+from corridors.runtime.operations.admission import Admission
+from corridors.runtime.operations.leases import Lease, Runner
+from corridors.runtime.operations.records import BUILDS, MAINTENANCE, RUNS, Operations
+from corridors.runtime.operations.servicer import OperationsServicer
+from corridors.runtime.operations.uploads import Uploads
+from corridors.runtime.operations.watch import Watchers
+from corridors.runtime.rpc.credentials import Secret, Tokens
+from corridors.runtime.rpc.forwarding import forwarder
 from corridors.runtime.store import Store
-from corridors.runtime.uploads import Uploads
-from corridors.runtime.waiting import Changes
-from corridors.server.settings import Settings
+from corridors.server.settings import ServerSettings
 from corridors_client.connection import Endpoint
 from corridors_client.v1 import (
     graph_builder_pb2,
@@ -30,7 +30,7 @@ from corridors_client.v1 import (
 )
 
 if TYPE_CHECKING:
-    from corridors.server.graphs import Graphs
+    from corridors.server.graph_builder.builds import GraphBuilds
 
 GRAPH_BUILDER = graph_builder_pb2.DESCRIPTOR.services_by_name["GraphBuilder"]
 RESULTS = results_pb2.DESCRIPTOR.services_by_name["Results"]
@@ -40,14 +40,16 @@ class Wiring:
     """Each service imports only what it needs: the results service, for one, has no use for Ray."""
 
     def __init__(
-        self, server: grpc.Server, settings: Settings, store: Store, tokens: Tokens
+        self, server: grpc.Server, settings: ServerSettings, store: Store, tokens: Tokens
     ) -> None:
         self._server, self._settings, self._store, self._tokens = server, settings, store, tokens
         self._operations = Operations(store)
         self._uploads = Uploads(store, settings.max_upload_size)
         self._authority = Secret(settings.tls_ca) if settings.tls_ca else None
-        self._intake = Intake(self._operations, self._uploads, settings.max_queued_runs, self._wake)
-        self.changes = Changes()
+        self._admission = Admission(
+            self._operations, self._uploads, settings.max_queued_runs, self._wake
+        )
+        self.changes = Watchers()
         self.runners: dict[str, Runner] = {}
         self.names = {"google.longrunning.Operations"}
         add_OperationsServicer_to_server(OperationsServicer(self._operations, self.changes), server)
@@ -59,31 +61,32 @@ class Wiring:
             self._add_solver()
 
     def _add_results(self) -> None:
-        from corridors.results.servicer import ResultsServicer
-        from corridors.results.storage import Shelf
-        from corridors.server.chores import Chores
+        from corridors.server.results.maintenance import Maintenance
+        from corridors.server.results.servicer import ResultsServicer
+        from corridors.server.results.storage import ResultStore
 
-        servicer = ResultsServicer(self._intake, self._uploads, Shelf(self._store))
+        servicer = ResultsServicer(self._admission, self._uploads, ResultStore(self._store))
         results_pb2_grpc.add_ResultsServicer_to_server(servicer, self._server)
         self.names.add(RESULTS.full_name)
-        self._work_on(CHORES, Chores(self._uploads).perform, lambda: 2)
+        self._work_on(MAINTENANCE, Maintenance(self._uploads).perform, lambda: 2)
 
     def _add_graph_builder(self) -> None:
-        from corridors.graph_builder.servicer import GraphBuilderServicer
-        from corridors.runtime.workers import cluster_cpus
+        from corridors.runtime.ray.workers import cluster_cpus
+        from corridors.server.graph_builder.servicer import GraphBuilderServicer
 
-        servicer = GraphBuilderServicer(self._intake)
+        servicer = GraphBuilderServicer(self._admission)
         graph_builder_pb2_grpc.add_GraphBuilderServicer_to_server(servicer, self._server)
         self.names.add(GRAPH_BUILDER.full_name)
         self._work_on(BUILDS, self._graphs().perform, lambda: max(1, cluster_cpus()))
 
     def _add_solver(self) -> None:
         from corridors.server.histories import Histories, HistoriesServicer, NightMetrics
-        from corridors.server.runs import Runs
-        from corridors.solver.servicer import SolverServicer
+        from corridors.server.results.storage import ResultStore
+        from corridors.server.solver.runs import Runs, publish_at
+        from corridors.server.solver.servicer import SolverServicer
 
         settings = self._settings
-        servicer = SolverServicer(self._intake, self._operations, self.changes)
+        servicer = SolverServicer(self._admission, self._operations, self.changes)
         solver_pb2_grpc.add_SolverServicer_to_server(servicer, self._server)
         histories = Histories(self._store)
         histories_pb2_grpc.add_HistoriesServicer_to_server(
@@ -99,20 +102,27 @@ class Wiring:
             handlers = forwarder(GRAPH_BUILDER, builder), forwarder(RESULTS, results)
             self._server.add_generic_rpc_handlers(handlers)
         cpus = settings.run_cpus or min(2, core_count())
+        graphs, publish = self._graphs(), ResultStore(self._store).publish
         runs = Runs(
-            self._graphs(), cpus, settings.run_memory, not settings.ray_address, builder, results
+            graphs.studies,
+            cpus,
+            settings.run_memory,
+            not settings.ray_address,
+            graphs.build,
+            builder,
+            partial(publish_at, results) if results else publish,
         )
         self._work_on(RUNS, runs.perform, lambda: settings.max_runs or runs.capacity())
 
-    def _graphs(self) -> "Graphs":
+    def _graphs(self) -> "GraphBuilds":
         from corridors.inputs import Guard
-        from corridors.server.graphs import Graphs
+        from corridors.server.graph_builder.builds import GraphBuilds
         from corridors.server.studies import Studies
 
         settings = self._settings
         guard = Guard(tuple(settings.allow_s3 or ()), max_cells=settings.max_raster_cells)
         studies = Studies(self._uploads, guard, settings.s3_endpoint)
-        return Graphs(studies, self._store, settings.max_graph_nodes, settings.max_graph_arcs)
+        return GraphBuilds(studies, settings.max_graph_nodes, settings.max_graph_arcs)
 
     def _peer(self, address: str) -> Endpoint:
         tls = bool(self._settings.tls_cert or self._authority)
@@ -120,7 +130,7 @@ class Wiring:
         return Endpoint(address, self._tokens.own(), tls, authority)
 
     def _work_on(
-        self, queue: str, perform: Callable[[Claim], Any], capacity: Callable[[], int]
+        self, queue: str, perform: Callable[[Lease], Any], capacity: Callable[[], int]
     ) -> None:
         lease = self._settings.lease_seconds
         self.runners[queue] = Runner(

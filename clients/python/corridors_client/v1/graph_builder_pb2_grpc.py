@@ -48,8 +48,9 @@ class GraphBuilderServicer:
     """
 
     def BuildGraphs(self, request, context):
-        """Builds a study's graphs, and caches each by its content. The solver calls this for every run;
-        call it yourself to fill the cache ahead of time, or to learn what each species can reach.
+        """Builds a study's graphs, and caches each by its content. A solver in another process calls
+        this for its runs; one in the same process calls the code behind it. Call it yourself to fill
+        the cache ahead of time, or to learn what each species can reach.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

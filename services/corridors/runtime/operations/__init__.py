@@ -1,0 +1,1 @@
+"""Long-running operations: admitted, queued, leased and watched, all through the store."""

@@ -1,0 +1,1 @@
+"""Ray: joining a cluster, and running attempts and their tasks on it."""

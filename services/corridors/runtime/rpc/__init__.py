@@ -1,0 +1,1 @@
+"""What every gRPC call needs: tokens, names, pages and errors."""

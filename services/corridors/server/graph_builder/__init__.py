@@ -1,0 +1,1 @@
+"""The graph builder: shards a study's demands over Ray."""

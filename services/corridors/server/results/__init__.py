@@ -1,0 +1,1 @@
+"""The results service: keeps uploads, and publishes, serves and prunes results."""

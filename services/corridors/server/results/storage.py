@@ -1,0 +1,88 @@
+"""Results in the object store.
+
+files/ID/HASH       a result's files, by content
+scratch/ID/draft-N  the manifest as attempt N left it
+results/ID          the manifest, written last: a result exists whole or not at all
+"""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from corridors.model import CorridorsError, InputError
+from corridors.runtime.errors import ApiError
+from corridors.runtime.operations.records import Operations
+from corridors.runtime.rpc.listing import page, parse_filter
+from corridors.runtime.store import Store
+from corridors.runtime.store.formats import dump, load
+from corridors.server.drafts import published
+from corridors_client.v1.operation_pb2 import STATE_RUNNING
+from corridors_client.v1.results_pb2 import ListResultsResponse, Result
+
+FILTERS = ("job", "label", "create_time", "plan.status")
+
+
+@dataclass(frozen=True)
+class ResultStore:
+    store: Store
+
+    def publish(self, id: str, attempt: int) -> Result:
+        if result := self.find(id):
+            return result
+        operations = Operations(self.store)
+        metadata = operations.record(id).metadata
+        result = load(operations.scratch(id), f"draft-{attempt}", Result)
+        if result is None or (metadata.attempts, metadata.state) != (attempt, STATE_RUNNING):
+            raise ApiError("NOT_FOUND", f"attempt {attempt} at {id} has nothing to publish")
+        stored = {entry.key: entry.size for entry in self.store.under(f"files/{id}").list()}
+        for file in result.files:
+            if stored.get(file.sha256) != file.size_bytes:
+                raise CorridorsError(f"{file.path} of results/{id} is not whole in the store")
+        result.name, result.job, result.label = f"results/{id}", metadata.job, metadata.label
+        result.create_time.GetCurrentTime()
+        return result if self.store.create(f"results/{id}", dump(result)) else self.get(id)
+
+    def find(self, id: str) -> Result | None:
+        return published(self.store, id)
+
+    def get(self, id: str) -> Result:
+        result = self.find(id)
+        if result is None:
+            raise ApiError("NOT_FOUND", f"there is no results/{id}")
+        return result
+
+    def list(self, request: Any) -> ListResultsResponse:
+        wanted = parse_filter(request.filter, Result.DESCRIPTOR, FILTERS)
+
+        def match(id: str) -> Result | None:
+            result = self.find(id)
+            if result is None or not wanted(result):
+                return None
+            result.ClearField("files")
+            return result
+
+        found, token = page(self.store.under("results"), request, match)
+        return ListResultsResponse(results=found, next_page_token=token)
+
+    def chunks(self, id: str, path: str, offset: int) -> Iterator[bytes]:
+        file = next((file for file in self.get(id).files if file.path == path), None)
+        if file and not 0 <= offset <= file.size_bytes:
+            raise InputError(f"{path} has no byte {offset}", f"its size is {file.size_bytes}")
+        try:
+            yield from self.store.chunks(f"files/{id}/{file.sha256 if file else 'none'}", offset)
+        except KeyError:
+            raise ApiError("NOT_FOUND", f"results/{id} has no file {path[:200]!r}") from None
+
+    def fetch(self, id: str, folder: Path, paths: Collection[str]) -> None:
+        try:
+            for file in self.get(id).files:
+                if file.path in paths:
+                    self.store.download(f"files/{id}/{file.sha256}", folder / file.path)
+        except KeyError:
+            raise ApiError("NOT_FOUND", f"results/{id} has just been deleted") from None
+
+    def delete(self, id: str) -> None:
+        self.get(id)
+        self.store.delete(f"results/{id}")
+        self.store.clear(f"files/{id}/")

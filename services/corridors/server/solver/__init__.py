@@ -1,0 +1,1 @@
+"""The solver: takes each run from its request to a draft of its result."""
