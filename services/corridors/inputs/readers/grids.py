@@ -15,7 +15,7 @@ from corridors.model import Floats, Grid, InputError
 
 TOLERANCE = 0.01  # of a cell, at any edge
 DISTORTION = 0.02  # up to which a projected cell is taken at its nominal size
-_RADIUS_KM, _ECCENTRICITY2 = 6378.137, 0.00669437999014  # WGS 84
+_EAST, _NORTH = np.array([[-1, 0, 1, 0], [0, 1, 0, -1]])[..., None] / 2  # to each edge's middle
 
 
 def parse_crs(text: str | None, guard: Guard | None) -> str | None:
@@ -104,8 +104,7 @@ def measured(grid: Grid) -> Grid:
         return grid
     crs = CRS.from_wkt(grid.crs)
     if crs.is_geographic:
-        width, height = _lonlat_sizes(grid, crs.units_factor[1])
-        area = width * height
+        width, height, area = _lonlat_sizes(grid, math.degrees(crs.units_factor[1]))
     elif crs.is_projected:
         width, height, area = _projected_sizes(grid, crs)
     else:
@@ -113,46 +112,49 @@ def measured(grid: Grid) -> Grid:
     return replace(grid, cell_area_km2=area, cell_width_km=width, cell_height_km=height)
 
 
-def _km_per_radian(latitude: Floats) -> tuple[Floats, Floats]:
-    """Eastward and northward."""
-    bulge = 1 - _ECCENTRICITY2 * np.sin(latitude) ** 2
-    east = _RADIUS_KM * np.cos(latitude) / np.sqrt(bulge)
-    return np.maximum(east, 1e-6), _RADIUS_KM * (1 - _ECCENTRICITY2) / bulge**1.5
+def _ground_sizes(lon: Floats, lat: Floats) -> list[Floats]:
+    """Width, height and area, from the middles of each cell's west, north, east and south edges."""
+    from pyproj import Geod
+
+    out, back, metres = Geod(ellps="WGS84").inv(lon[:2], lat[:2], lon[2:], lat[2:])
+    bearing = np.exp(1j * np.radians(out)) - np.exp(1j * np.radians(back))  # at the centre
+    width, height = metres / 1000
+    return [width, height, width * height * abs(np.sin(np.angle(bearing[0] * bearing[1].conj())))]
 
 
-def _lonlat_sizes(grid: Grid, radians: float) -> tuple[Floats, Floats]:
+def _lonlat_sizes(grid: Grid, degrees: float) -> list[Floats]:
     width, _, _, _, height, north = grid.transform
-    latitude = (north + height * (np.arange(grid.height) + 0.5)) * radians
-    if abs(latitude).max() > math.pi / 2 + 1e-6:
+    latitude = (north + height * (np.arange(grid.height) + 0.5)) * degrees
+    if abs(latitude).max() > 90 + 1e-4:
         raise InputError(
             f"the maps' CRS is in degrees, but their north edge is at {north:g}",
             "give them the projected CRS that they were made in",
         )
-    east, south = _km_per_radian(latitude.astype(np.float64))
-    return east * width * radians, south * -height * radians
+    # Scaled up from a small cell, since a row's edge follows its parallel and no geodesic.
+    step = 1e-3
+    lon, lat = np.broadcast_arrays(
+        step * _EAST, latitude.clip(step - 90, 90 - step) + step * _NORTH
+    )
+    east, south, _ = _ground_sizes(lon, lat)
+    east, south = east * width * degrees / step, south * -height * degrees / step
+    return [east, south, east * south]
 
 
-def _projected_sizes(grid: Grid, crs: CRS) -> tuple[Floats, Floats, Floats]:
+def _projected_sizes(grid: Grid, crs: CRS) -> list[Floats]:
     """Nominal sizes, unless the projection distorts them; then true ones down the middle column."""
     width, _, west, _, height, north = grid.transform
     km = crs.linear_units_factor[1] / 1000
     sizes = width * km, -height * km, -width * height * km**2
     nominal = [np.full(grid.height, size) for size in sizes]
-    x = np.full(grid.height, west + width * grid.width / 2)
-    y = north + height * (np.arange(grid.height) + 0.5)
-    xs = np.concatenate([x - width / 2, x + width / 2, x, x])
-    ys = np.concatenate([y, y, y - height / 2, y + height / 2])
+    x, y = np.broadcast_arrays(
+        west + width * (grid.width / 2 + _EAST),
+        north + height * (np.arange(grid.height) + 0.5 - _NORTH),
+    )
     try:
-        lon, lat = np.radians(transform_points(crs, "EPSG:4326", xs, ys)).reshape(2, 2, 2, -1)
+        lon, lat = np.reshape(transform_points(crs, "EPSG:4326", x.ravel(), y.ravel()), (2, 4, -1))
     except Exception:  # rasterio does not export GDAL's errors; the grid is off the projection
-        return nominal[0], nominal[1], nominal[2]
-    with np.errstate(invalid="ignore"):
-        east, south = _km_per_radian(lat.mean(axis=1))
-        east = east * ((lon[:, 1] - lon[:, 0] + math.pi) % math.tau - math.pi)
-        south = south * (lat[:, 1] - lat[:, 0])
-        true = [*np.hypot(east, south), abs(east[0] * south[1] - east[1] * south[0])]
-    chosen = [
+        return nominal
+    return [
         real if np.isfinite(real).all() and abs(real / stated - 1).max() > DISTORTION else stated
-        for real, stated in zip(true, nominal, strict=True)
+        for real, stated in zip(_ground_sizes(lon, lat), nominal, strict=True)
     ]
-    return chosen[0], chosen[1], chosen[2]
