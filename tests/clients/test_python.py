@@ -11,7 +11,7 @@ import openpyxl
 import pytest
 import shapely
 
-from corridors.inputs import needed_files
+from corridors.inputs import load_study
 from corridors_client import Client, ServiceError, Unavailable
 from corridors_client.study_files import study_files
 from corridors_client.v1 import results_pb2, results_pb2_grpc
@@ -64,8 +64,20 @@ def pattern_and_shapefile(folder):
 def test_it_sends_just_the_files_that_the_server_will_read(single, tmp_path, write):
     study = write(tmp_path)
     (tmp_path / "diary.txt").write_text("private")
-    assert {*study_files(study).values()} == {*needed_files(study).values()}
+    assert {*map(str.lower, study_files(study))} == {
+        *map(str.lower, load_study(study).input_hashes())
+    }
     assert single.client().solve(study).wait().plan.cost > 0
+
+
+def test_it_leaves_the_maps_of_other_scenarios_at_home(tmp_path):
+    table = "species,scenario,period,path,band\nP,historical,2000,maps.tif,1\n"
+    for name in "ab":
+        write_raster(tmp_path / f"{name}.tif", MAPS)
+        table += f"P,{name},2010,{name}.tif,2\nP,{name},2020,{name}.tif,3\n"
+    study = small_study(tmp_path, table=table, maps={"scenarios": "A"})
+    assert {*study_files(study)} == {*load_study(study).input_hashes()}
+    assert "b.tif" not in study_files(study)
 
 
 def test_it_sends_nothing_from_outside_the_folder(tmp_path):

@@ -19,6 +19,7 @@ from corridors.runtime.operations.uploads import Uploads
 from corridors.runtime.rpc import status
 from corridors.runtime.store import open_store
 from corridors.server.studies import Studies, derived, words_of
+from corridors_client.study_files import study_files
 from corridors_client.transfers import _describe
 from corridors_client.v1 import operation_pb2, settings_pb2, solver_pb2, study_pb2
 from tests.support.landscapes import random_problem, seeds
@@ -73,7 +74,7 @@ def test_every_ensemble_option_and_every_reason_is_in_the_api():
 def test_a_derived_study_is_named_to_the_graph_builder_as_it_is(tmp_path, changes):
     table = "species,scenario,period,path,band\nP,,2000,maps.tif,1\n"
     table += "P,a,2010,maps.tif,2\nP,b,2010,maps.tif,3\n"
-    paths = inputs.needed_files(small_study(tmp_path / "study", table=table, goal={"budget": 9}))
+    paths = study_files(small_study(tmp_path / "study", table=table, goal={"budget": 9}))
     uploads, files = (
         Uploads(open_store(tmp_path / "store")),
         [*map(_describe, paths, paths.values())],

@@ -15,8 +15,8 @@ from corridors.cli.options import seconds_spent
 from corridors.model import InputError, Progress
 from corridors.runtime.addresses import split_address
 from corridors.runtime.rpc.status import as_local_error
-from corridors.runtime.store.s3_files import S3Files
 from corridors_client import Client, NotFound, Run, ServiceError
+from corridors_client.study_files import files_of, study_files
 from corridors_client.v1 import operation_pb2, solver_pb2
 from corridors_client.v1.results_pb2 import CompareResultsRequest
 from corridors_client.v1.study_pb2 import Study
@@ -81,13 +81,14 @@ def run(
 
 
 def verify(server: str, study: Path, plan: Path) -> "Verification":
-    from corridors.inputs import files_of
     from corridors.jobs import Verification
     from corridors.results import Table
 
     with connected(server) as client:
         request = solver_pb2.VerifyRequest(
-            label=_label(study), plan=client.upload(files_of(plan)), study=_upload(client, study)[0]
+            label=_label(study),
+            plan=client.upload(_files_of(plan)),
+            study=_upload(client, study)[0],
         )
         found = follow(client.submit(request))
     columns = [field.name for field in solver_pb2.Coverage.DESCRIPTOR.fields]
@@ -104,12 +105,10 @@ def connectivity(
     capacity: Path | None = None,
     **options: Any,
 ) -> Remote:
-    from corridors.inputs import files_of
-
     files: dict[str, Path] = {}
     for role, path in {"patches": patches, "resistance": resistance, "capacity": capacity}.items():
         if path:  # each in a folder of its own, as two may have the same name
-            files |= {f"{role}/{name}": found for name, found in files_of(path).items()}
+            files |= {f"{role}/{name}": found for name, found in _files_of(path).items()}
             options[role] = f"{role}/{path.name}"
     with connected(server) as client:
         kind, uploaded = solver_pb2.MeasureConnectivityRequest, client.upload(files)
@@ -178,13 +177,19 @@ def _request(kind: Any, **fields: Any) -> Any:
 def _upload(
     client: Client, study: Path, report: Report | None = None
 ) -> tuple[Study, tuple[Path, ...]]:
-    from corridors.inputs import needed_files
+    from corridors.inputs import study_file
 
-    files = needed_files(study, remote=S3Files())
+    study = study_file(study)
+    files = study_files(study)
     if report:
         report(Progress("uploading"))
-    name = "study.toml" if study.is_dir() else study.name
-    return Study(files=client.upload(files), study_file=name), tuple(files.values())
+    return Study(files=client.upload(files), study_file=study.name), tuple(files.values())
+
+
+def _files_of(path: Path) -> dict[str, Path]:
+    if not path.is_file():
+        raise InputError(f"{path} does not exist", "correct the path")
+    return files_of(path)
 
 
 def _label(path: Path) -> str:

@@ -3,13 +3,13 @@
 from corridors.inputs.diagnostics import Faults
 from corridors.inputs.files.folder import Files, Folder
 from corridors.inputs.files.limits import Guard
-from corridors.inputs.land.layers import files_of, read_area, read_grid, read_layer, read_plan
+from corridors.inputs.land.layers import read_grid, read_layer, read_plan
 from corridors.inputs.maps.table import MapSource
 from corridors.inputs.scaffold.example import write_example
 from corridors.inputs.scaffold.write import draft_study
 from corridors.inputs.settings import StudySettings
 from corridors.inputs.study.batch import Batch
-from corridors.inputs.study.load import load_study, needed_files, open_study
+from corridors.inputs.study.load import load_study, open_study, study_file
 from corridors.inputs.study.study import Study
 
 __all__ = [
@@ -22,13 +22,11 @@ __all__ = [
     "Study",
     "StudySettings",
     "draft_study",
-    "files_of",
     "load_study",
-    "needed_files",
     "open_study",
-    "read_area",
     "read_grid",
     "read_layer",
     "read_plan",
+    "study_file",
     "write_example",
 ]

@@ -9,8 +9,9 @@ import rasterio
 import rasterio.shutil
 import shapely
 
-from corridors.inputs import Guard, load_study, needed_files, open_study
+from corridors.inputs import Guard, load_study, open_study
 from corridors.model import InputError, LimitError
+from corridors_client.study_files import study_files
 from tests.support.study_files import (
     CELLS,
     DEGREE_CELLS,
@@ -186,9 +187,10 @@ def test_the_needed_files_give_a_server_the_same_study(tmp_path, tmp_path_factor
         write_polygons(tmp_path / name, [shapely.box(cell, 0, cell + 1, 1)])
     table = table_of(["a.asc", "in\\b.tif", "c.nc"])
     path = write_study(tmp_path, table, land={"protected": ["pa.shp", "pa.gpkg", "pa.geojson"]})
-    needed = needed_files(path)
-    assert {"a.prj", "in/b.tif.aux.xml", "pa.dbf", "pa.shx", "study.toml"} < set(needed)
+    needed = study_files(path)
+    assert {"a.prj", "in/B.tif.aux.xml", "pa.dbf", "pa.shx", "study.toml"} < set(needed)
     assert "c.tif" not in needed
+    needed = {name.lower(): path for name, path in needed.items()}  # as the table spells them
     study = open_study("study.toml", Stored(needed, tmp_path_factory.mktemp("cache")), Guard())
     assert cells_of(demands_of(study)[0]) == CELLS
     assert np.flatnonzero(study.land.protected).tolist() == [0, 1, 2]
@@ -199,9 +201,3 @@ def test_a_netcdf_variable_is_served(tmp_path, served):
     variables = {"a": MAPS.astype("f"), "b": 1 - MAPS.astype("f")}
     write_netcdf(tmp_path / "m.nc", variables, lon=[1, 2, 3, 4], lat=[3, 2, 1])
     assert cells_of(served(table_of(["m.nc"] * 3), maps={"variable": "a"})[1][0]) == CELLS
-
-
-def test_a_study_that_a_server_would_refuse_is_refused_before_upload(tmp_path):
-    path = write_study(tmp_path, TABLE.replace("maps.tif", str(tmp_path / "maps.tif")))
-    with pytest.raises(InputError, match="absolute path"):
-        needed_files(path)

@@ -5,7 +5,7 @@ import shapely
 from hypothesis import given
 from hypothesis import strategies as st
 
-from corridors.inputs import load_study, read_area, read_grid
+from corridors.inputs import load_study
 from corridors.inputs.land.polygons import covered_shares
 from corridors.model import Grid
 from tests.support.study_files import (
@@ -46,10 +46,6 @@ def test_each_format_in_any_crs_gives_the_same_cells(tmp_path, name, crs):
     write_polygons(tmp_path / name, [RESERVE], crs)
     cells, notes = protected(tmp_path, name)
     assert cells == [0, 1] and "2 cells covered by at least 50%, and left 2" in notes
-    assert (
-        np.flatnonzero(read_area(tmp_path / name, read_grid(tmp_path / "maps.tif"))).tolist()
-        == cells
-    )
 
 
 @pytest.mark.parametrize(("cover", "cells"), [(0, [0, 1, 4, 5]), (0.3, [0, 1, 4]), (1, [0])])

@@ -227,3 +227,20 @@ def test_a_varied_study_overrides_the_tables_and_leaves_the_first_alone(tmp_path
         study.varied(chain=3)
     with pytest.raises(InputError, match="no maps of the scenario severe"):
         varied.only(["severe"])
+
+
+def test_a_study_knows_where_it_has_data_and_what_its_costs_count(tmp_path):
+    sea = np.arange(12).reshape(3, 4) == 11
+    write_raster(tmp_path / "maps.tif", np.where(sea, 9, MAPS).astype("uint8"), nodata=9)
+    study = load_study(write_study(tmp_path))
+    assert (study.mapped().tolist(), study.cost_unit) == ((~sea).ravel().tolist(), "cells")
+    with rasterio.open(write_raster(tmp_path / "cost.tif", MAPS[0]), "r+") as raster:
+        raster.units = ["EUR"]
+    for cost, unit in (("cost.tif", "EUR"), ("area", "km²")):
+        assert load_study(write_study(tmp_path, land={"cost": cost})).cost_unit == unit
+
+
+def test_an_empty_file_is_called_empty(tmp_path):
+    (tmp_path / "maps.tif").touch()
+    with pytest.raises(InputError, match=r"maps\.tif is empty"):
+        load_study(write_study(tmp_path))

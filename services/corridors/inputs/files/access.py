@@ -15,17 +15,7 @@ from corridors.inputs.files.folder import S3, Files, Folder
 from corridors.inputs.files.formats import Format
 from corridors.inputs.files.limits import Guard, check_limit
 from corridors.model import InputError
-
-# Endings that follow a file's whole name, and endings that replace its suffix.
-_ADDED = (".aux.xml", ".msk")
-_REPLACING = {
-    ".shp": (".shx", ".dbf", ".prj", ".cpg"),
-    ".tif": (".tfw",),
-    ".tiff": (".tfw",),
-    ".nc": (),
-    ".grd": (".gri",),
-}
-_ALONE = (".csv", ".tsv", ".xlsx", ".toml", ".gpkg", ".geojson", ".json")
+from corridors_client.study_files import ADDED, sidecar_names
 
 
 @dataclass(frozen=True)
@@ -90,23 +80,19 @@ class Access:
 
     def sidecars(self, name: str) -> dict[str, str]:
         """The names of the files that belong with this one, by their ending."""
-        stem, suffix = posixpath.splitext(name)
-        if suffix.lower() in _ALONE:
-            return {}
-        replacing = _REPLACING.get(suffix.lower(), (".prj", ".hdr"))
         found = {}
-        for base, endings in ((name, _ADDED), (stem, replacing)):
-            for ending in endings:
-                for spelling in (base + ending, base + ending.upper()):
-                    if self.files.exists(spelling):
-                        found[ending] = spelling
-                        break
+        for ending, usual in sidecar_names(name).items():
+            spellings = usual, usual.removesuffix(ending) + ending.upper()
+            if spelling := next(filter(self.files.exists, spellings), None):
+                found[ending] = spelling
         return found
 
     @contextmanager
     def opened(self, name: str) -> Iterator[tuple[Path, Format | None]]:
         """A path for GDAL, with the sidecars beside it, and the driver that its content needs."""
         path = self.path(name)
+        if not path.stat().st_size:
+            raise InputError(f"{name} is empty", "write or copy it again")
         driver = formats.format_of(path)
         if self.guard:
             self._vet(name, path, driver)
@@ -128,7 +114,7 @@ class Access:
             else:
                 staged.write_bytes(rewritten)
             for ending, sidecar in self.sidecars(name).items():
-                beside = staged.name if ending in _ADDED else staged.stem
+                beside = staged.name if ending in ADDED else staged.stem
                 self._stage_sidecar(sidecar, ending, staged.with_name(beside + ending))
             yield staged, driver
 

@@ -2,12 +2,12 @@
 
 import hashlib
 import os
-import unicodedata
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Protocol
 
 from corridors.model import InputError
+from corridors_client.study_files import folded
 
 S3 = "s3://"
 
@@ -89,11 +89,7 @@ class Folder:
             listing: dict[str, list[str]] = {}
             if os.access(parent, os.R_OK) and parent.is_dir():
                 for entry in parent.iterdir():
-                    listing.setdefault(_folded(entry.name), []).append(entry.name)
+                    listing.setdefault(folded(entry.name), []).append(entry.name)
             self._listings[parent] = listing
-        alike = self._listings[parent].get(_folded(path.name), [])
+        alike = self._listings[parent].get(folded(path.name), [])
         return parent / (alike[0] if len(alike) == 1 else path.name)
-
-
-def _folded(name: str) -> str:
-    return unicodedata.normalize("NFC", name).casefold()

@@ -9,7 +9,7 @@ from corridors.inputs.land.reader import LandReader
 from corridors.inputs.readers import grids
 from corridors.inputs.readers.rasters import open_raster
 from corridors.inputs.settings import LayerSettings
-from corridors.model import Cells, Floats, Grid, Land, Mask
+from corridors.model import Cells, Floats, Grid, Land
 
 
 def read_grid(path: str | Path, *, files: Files | None = None, guard: Guard | None = None) -> Grid:
@@ -31,14 +31,6 @@ def read_layer(
     return LandReader(access, grid, "the other layers").band(layer)[0].floats()
 
 
-def read_area(
-    path: str | Path, grid: Grid, *, files: Files | None = None, guard: Guard | None = None
-) -> Mask:
-    """The cells that are above 0 in a raster, or at least half covered by polygons."""
-    access, name = Access.to(path, files, guard)
-    return LandReader(access, grid, "the other layers").area([LayerSettings(path=name)])
-
-
 def read_plan(
     path: str | Path,
     land: Land,
@@ -54,9 +46,3 @@ def read_plan(
     if notes is not None:
         notes += reader.diagnostics.notes
     return cells
-
-
-def files_of(path: str | Path) -> dict[str, Path]:
-    """A local file and its sidecars, by their base names."""
-    access, name = Access.to(path, None, None)
-    return {Path(one).name: access.path(one) for one in (name, *access.sidecars(name).values())}

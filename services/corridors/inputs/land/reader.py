@@ -103,6 +103,14 @@ class LandReader:
         self._note(selected & ~land.usable, f"in {path} but not for sale, so left out")
         return np.flatnonzero(selected & land.for_sale).astype(np.int32)
 
+    def cost_unit(self) -> str:
+        layer = self.settings.cost
+        if layer is None or layer.path == AREA:
+            return "km²" if layer else "cells"
+        with Diagnostics().catching(), open_raster(self.access, self._name(layer.path)) as raster:
+            return raster.unit(raster.bands.choose(layer.band or ""))
+        return ""
+
     def _cost(self, layer: LayerSettings) -> Floats:
         if layer.path == AREA:
             grids.need_kilometres(self.grid, 'cost = "area"')

@@ -11,6 +11,7 @@ from corridors.inputs.maps.table import MapSource
 from corridors.inputs.periods import CURRENT_WORDS, Period, parse_period
 from corridors.inputs.text import name_key
 from corridors.model import InputError
+from corridors_client.study_files import without_scenario
 
 FIELDS = ("{species}", "{scenario}", "{period}", "*")
 _MOST_FIELDS = 6  # a name can be split in ways that grow as a power of this
@@ -46,7 +47,7 @@ class Pattern:
         """The forms that today's map may take, which has no scenario to name."""
         if "{scenario}" not in self.text or "{period}" not in self.text:
             return []
-        shorter = re.sub(r"\{scenario\}[-_./]|[-_.]\{scenario\}(?=\.\w+$)", "", self.text)
+        shorter = without_scenario(self.text)
         return [Pattern(shorter)] if "{scenario}" not in shorter else []
 
     def readings(self, name: str) -> list[Reading]:

@@ -90,6 +90,9 @@ class Raster:
     def bands(self) -> Bands:
         return Bands(self.name, band_names(self._dataset))
 
+    def unit(self, number: int) -> str:
+        return str(self._dataset.units[number - 1] or "")
+
     def check_grid(self, reference: Grid, reference_name: str, section: str | None) -> None:
         if found := grids.differences(self.grid, reference):
             setting = f", or set resample = true under [{section}]" if section else ""

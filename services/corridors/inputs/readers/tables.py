@@ -11,8 +11,9 @@ from itertools import islice
 
 from corridors.inputs.diagnostics import Diagnostics, nearest, some
 from corridors.inputs.files.access import Access
-from corridors.inputs.text import decode, trimmed, unescaped
+from corridors.inputs.text import decode, unescaped
 from corridors.model import InputError
+from corridors_client.study_files import trimmed
 
 Lines = list[tuple[int, list[str]]]  # each row's number in the file, and its cells
 

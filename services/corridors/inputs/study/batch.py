@@ -17,7 +17,7 @@ from corridors.inputs.readers.rasters import Band, Raster, open_raster
 from corridors.inputs.readers.values import Suitability, check_has_data, value_range
 from corridors.inputs.settings import MapSettings
 from corridors.inputs.study.demand_specs import DemandSpec
-from corridors.model import Demand, Floats, Grid, Habitat, InputError, LimitError
+from corridors.model import Demand, Floats, Grid, Habitat, InputError, LimitError, Mask
 
 MOST_VALUES = 1 << 25  # cells x maps in a batch, unless one demand has more
 Bits = NDArray[np.uint8]  # a mask, packed
@@ -77,6 +77,12 @@ class Batch:
     def faults(self) -> list[InputError]:
         layers = self._layers()
         return [fault for spec in self.specs for fault in self._faults(spec, layers)]
+
+    def mapped(self) -> Mask:
+        """The cells where any sound map has data; all, if none is sound."""
+        masks = [layer.missing for layer in self._layers().values() if isinstance(layer, _Layer)]
+        never = np.bitwise_and.reduce(masks) if masks else np.zeros(1, np.uint8)
+        return np.unpackbits(never, count=self.context.grid.size) == 0
 
     def _faults(self, spec: DemandSpec, layers: _Layers) -> list[InputError]:
         read = (layers[source] for source in spec.maps)

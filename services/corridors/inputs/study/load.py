@@ -9,7 +9,7 @@ import numpy as np
 
 from corridors.inputs.diagnostics import Diagnostics, as_one, some
 from corridors.inputs.files.access import Access
-from corridors.inputs.files.folder import S3, Files, Folder
+from corridors.inputs.files.folder import Files, Folder
 from corridors.inputs.files.limits import Guard
 from corridors.inputs.land.reader import AREA, LandReader, layers_of
 from corridors.inputs.maps.catalogue import Key, MapSeries, arrange
@@ -18,7 +18,7 @@ from corridors.inputs.maps.table import MapSource, table_sources
 from corridors.inputs.readers import grids
 from corridors.inputs.readers.rasters import open_raster
 from corridors.inputs.readers.tables import Row, read_table
-from corridors.inputs.settings import MapSettings, StudySettings, Traits, check_settings, parse_toml
+from corridors.inputs.settings import StudySettings, Traits, check_settings, parse_toml
 from corridors.inputs.study.batch import MapContext
 from corridors.inputs.study.demand_specs import AbsentTrait
 from corridors.inputs.study.study import Contents, Study
@@ -37,7 +37,7 @@ def load_study(
     every_fault: bool = False,
 ) -> Study:
     """The study in a local file, or in the study.toml of a folder. `remote` serves s3:// names."""
-    path = _study_file(path)
+    path = study_file(path)
     files = Folder(path.parent, remote)
     return open_study(path.name, files, None, tolerant=tolerant, every_fault=every_fault)
 
@@ -68,33 +68,7 @@ def open_study(
     return study
 
 
-def needed_files(path: str | Path, *, remote: Files | None = None) -> dict[str, Path]:
-    """The local files to send with a study, by the names that a server will ask for."""
-    path = _study_file(path)
-    unlimited = dict.fromkeys(("max_cells", "max_values", "max_table_bytes", "max_maps"), 2**62)
-    access = Access(Folder(path.parent, remote), Guard((S3,), **unlimited))
-    loader = _Loader.of(path.name, access, None)
-    names = loader.other_files()
-    with loader.diagnostics.catching():
-        sources = _used(loader.sources([], local_only=True), loader.settings.maps)
-        names += (name for m in sources for name in (m.file, m.capacity) if name)
-    loader.diagnostics.raise_faults()
-    local = [name for name in dict.fromkeys(names) if not name.startswith(S3)]
-    found = [name for name in local if access.files.exists(name)]
-    found += [sidecar for name in found for sidecar in access.sidecars(name).values()]
-    return {name: access.path(name) for name in found}
-
-
-def _used(sources: list[MapSource], maps: MapSettings) -> list[MapSource]:
-    """Without a table's maps of other scenarios. A pattern's all stay, so that it splits alike."""
-    if maps.scenarios is None or maps.pattern:
-        return sources
-    wanted = {name.casefold() for name in (*maps.scenarios, maps.baseline or "", "")}
-    first = min((source.when for source in sources if source.period), default=None)
-    return [m for m in sources if m.scenario.casefold() in wanted or m.period in (first, None)]
-
-
-def _study_file(path: str | Path) -> Path:
+def study_file(path: str | Path) -> Path:
     path = Path(path)
     path = path / "study.toml" if path.is_dir() else path
     if not path.is_file():
@@ -132,17 +106,16 @@ class _Loader:
                 names.append(self.file(path))
         return names
 
-    def sources(self, rows: list[Row], local_only: bool = False) -> list[MapSource]:
+    def sources(self, rows: list[Row]) -> list[MapSource]:
         maps, sources = self.settings.maps, list[MapSource]()
         if not maps.table and not maps.pattern:
             remedy = 'set table = "maps.csv" or a pattern under [maps]'
             raise InputError(f"{self.name} names no maps", remedy)
-        if maps.table and not (local_only and maps.table.startswith(S3)):
+        if maps.table:
             sources += table_sources(
                 self.access, self.file(maps.table), maps.sheet, self.diagnostics
             )
-        patterns = [self.file(pattern) for pattern in maps.pattern or ()]
-        if patterns := [text for text in patterns if not (local_only and text.startswith(S3))]:
+        if patterns := [self.file(pattern) for pattern in maps.pattern or ()]:
             listed = {row.cells.get("species", "") for row in rows} | {m.species for m in sources}
             keys = set(map(name_key, listed))
             sources += pattern_sources(self.access, patterns, keys, self.diagnostics.notes)
@@ -185,7 +158,16 @@ class _Loader:
             context = replace(context, priced=np.packbits(land.for_sale), unpriced=unpriced)
         files, notes = tuple(other_files), tuple(dict.fromkeys(diagnostics.notes))
         contents = Contents(
-            self.name, settings, context, land, start, catalogue, traits, files, notes
+            self.name,
+            settings,
+            context,
+            land,
+            start,
+            catalogue,
+            traits,
+            files,
+            notes,
+            reader.cost_unit(),
         )
         study = Study(contents, diagnostics=(later := Diagnostics()))
         for fault in later.faults:
@@ -219,12 +201,8 @@ class _Loader:
             with unread.catching(), open_raster(self.access, file, variable, crs) as raster:
                 agreeing = [vote for vote in seen if not grids.differences(raster.grid, vote[0])]
                 if agreeing:
-                    seen = [
-                        (
-                            replace(agreeing[0][0], crs=agreeing[0][0].crs or raster.grid.crs),
-                            agreeing[0][1],
-                        )
-                    ]
+                    grid, name = agreeing[0]
+                    seen = [(replace(grid, crs=grid.crs or raster.grid.crs), name)]
                     break
                 seen.append((raster.grid, file))
             if len(seen) == _VOTERS:

@@ -24,7 +24,17 @@ from corridors.inputs.study.demand_specs import (
     make_specs,
 )
 from corridors.inputs.study.traits import overlaid
-from corridors.model import Cells, Demand, Goal, InputError, Land, LimitError, Threads, Workers
+from corridors.model import (
+    Cells,
+    Demand,
+    Goal,
+    InputError,
+    Land,
+    LimitError,
+    Mask,
+    Threads,
+    Workers,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +50,7 @@ class Contents:
     traits: Mapping[str, Traits]
     other_files: tuple[str, ...]  # all but the species maps
     notes: tuple[str, ...]
+    cost_unit: str
     digests: dict[str, dict[str, str]] = field(default_factory=dict)  # of a file and its sidecars
 
 
@@ -164,6 +175,17 @@ class Study:
         """The demands in the order of `keys`, in parts that can be read anywhere."""
         context = self._contents.context
         return [Batch(context, part) for part in split(self._specs, self.land.grid.size)]
+
+    @property
+    def cost_unit(self) -> str:
+        """Empty where the cost layer does not state it."""
+        return self._contents.cost_unit
+
+    def mapped(self) -> Mask:
+        """The cells where a few species' first maps have data: the land, as against the sea."""
+        few = self._specs[:: max(len(self._specs) // 8, 1)]
+        firsts = tuple(replace(spec, maps=spec.maps[:1]) for spec in few)
+        return Batch(self._contents.context, firsts).mapped()
 
     def maps(self, scenario: str) -> list[MapSource]:
         return [m for spec in self._specs if spec.key[1] == scenario for m in spec.maps]
