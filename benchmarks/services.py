@@ -18,7 +18,7 @@ import numpy as np
 
 import corridors
 from benchmarks.command import corridors_command, landscape
-from corridors.model.control import core_count
+from corridors.model.parallel import core_count
 from corridors_client import Client, Run
 from deploy.stack.seaweed import Seaweed
 from deploy.stack.stack import Stack

@@ -7,7 +7,7 @@ import time
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
-from corridors.model.control import core_count
+from corridors.model.parallel import core_count
 from deploy.stack.seaweed import Seaweed
 from deploy.stack.stack import Stack
 

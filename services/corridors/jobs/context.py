@@ -9,7 +9,7 @@ from typing import get_args
 from corridors.graph_builder import Built, GraphCache, build_graphs
 from corridors.inputs import Study
 from corridors.model import Cells, Control, InputError, Method, Progress, Threads, Workers
-from corridors.model.control import core_count
+from corridors.model.parallel import core_count
 
 
 @dataclass(frozen=True)

@@ -7,16 +7,16 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import BrokenExecutor, Future
+from concurrent.futures import BrokenExecutor
 from functools import lru_cache
-from itertools import chain, islice
 from typing import Any, Self, TypeVar
 
 from corridors.model import CorridorsError, InputError
-from corridors.model.control import core_count
+from corridors.model.parallel import core_count, ordered_map
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
+_ATTEMPTS = 3
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -38,27 +38,40 @@ class Processes:
     def __exit__(self, *error: object) -> None:
         if self._pool:
             self._pool.shutdown(kill_workers=True)  # HiGHS may have outrun its limit in one
+            self._pool = None
 
     def map(self, task: Callable[[Item], Answer], items: Iterable[Item]) -> Iterator[Answer]:
-        items = iter(items)
-        first = list(islice(items, 2))
-        if self.count == 1 or len(first) < 2:
-            yield from map(task, chain(first, items))
+        """If a worker dies, the items that have no answer yet are run again."""
+        if self.count == 1:
+            yield from map(task, items)
             return
-        pickled = pickle.dumps(task)
-        pending: deque[Future[Answer]] = deque()
-        try:
-            for item in chain(first, items):
-                pending.append(self._started().submit(_run, pickled, item))
-                if len(pending) >= 8 * self.count:
-                    yield pending.popleft().result()
-            while pending:
-                yield pending.popleft().result()
-        except BrokenExecutor as error:
-            raise CorridorsError(
-                "a worker process was killed, most likely for lack of memory\n"
-                "  run the command again with fewer --workers; finished plans are kept"
-            ) from error
+        from loky.backend.reduction import dumps
+
+        pickled, items, unanswered = bytes(dumps(task)), iter(items), deque[Item]()
+
+        def remaining() -> Iterator[Item]:
+            yield from list(unanswered)
+            for item in items:
+                unanswered.append(item)
+                yield item
+
+        def submit(item: Item) -> Any:
+            return self._started().submit(_run, pickled, item)
+
+        for _ in range(_ATTEMPTS):
+            # What has killed a worker must not run here, even if it alone is left.
+            lone = (lambda item: submit(item).result()) if unanswered else task
+            try:
+                for answer in ordered_map(lone, remaining(), submit, lambda: 8 * self.count):
+                    unanswered.popleft()
+                    yield answer
+                return
+            except BrokenExecutor:
+                self.__exit__()
+        raise CorridorsError(
+            "a worker process was killed, most likely for lack of memory\n"
+            "  run the command again with fewer --workers; finished plans are kept"
+        )
 
     def _started(self) -> Any:
         if self._pool is None:

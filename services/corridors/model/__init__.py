@@ -1,13 +1,14 @@
 """Plain immutable values that every stage shares. No I/O."""
 
 from corridors.model.arrays import Cells, Floats, Mask, cells_of, no_cells
-from corridors.model.control import Control, Method, Progress, Threads, Workers
+from corridors.model.control import Control, Method, Progress
 from corridors.model.demand import Demand, Graph
 from corridors.model.dispersal import Dispersal, Kernel
 from corridors.model.errors import CorridorsError, InputError, LimitError, VerificationError
 from corridors.model.goal import Goal, Problem
 from corridors.model.habitat import Habitat
 from corridors.model.land import Grid, Land
+from corridors.model.parallel import Threads, Workers
 from corridors.model.plan import Flows, Plan, Proof, Status, relative_gap
 
 __all__ = [

@@ -1,24 +1,14 @@
-"""How long work may take, where it runs, and who hears of its progress."""
+"""How long work may take, and who hears of its progress."""
 
-import os
 import time
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Literal, Protocol, TypeVar
+from typing import Literal
 
 from corridors.model.arrays import Cells
+from corridors.model.parallel import core_count
 
 Method = Literal["auto", "paper"]
-Item = TypeVar("Item")
-Answer = TypeVar("Answer")
-
-
-def core_count() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,35 +41,3 @@ class Control:
 
     def expired(self) -> bool:
         return self.interrupted() or time.monotonic() >= self.deadline
-
-
-class Workers(Protocol):
-    """Somewhere to run independent tasks: threads on a laptop, Ray in the services."""
-
-    @property
-    def count(self) -> int: ...
-
-    def map(self, task: Callable[[Item], Answer], items: Iterable[Item]) -> Iterator[Answer]:
-        """Answers in order, with few tasks in flight. Tasks and items must pickle."""
-        ...
-
-
-@dataclass(frozen=True)
-class Threads:
-    count: int = field(default_factory=core_count)
-
-    def map(self, task: Callable[[Item], Answer], items: Iterable[Item]) -> Iterator[Answer]:
-        if self.count == 1:
-            yield from map(task, items)
-            return
-        pool = ThreadPoolExecutor(self.count)
-        pending: deque[Future[Answer]] = deque()
-        try:
-            for item in items:
-                pending.append(pool.submit(task, item))
-                if len(pending) >= 4 * self.count:
-                    yield pending.popleft().result()
-            while pending:
-                yield pending.popleft().result()
-        finally:
-            pool.shutdown(cancel_futures=True)

@@ -8,7 +8,7 @@ import grpc
 from google.longrunning.operations_pb2_grpc import add_OperationsServicer_to_server
 from prometheus_client import REGISTRY
 
-from corridors.model.control import core_count
+from corridors.model.parallel import core_count
 from corridors.runtime.operations.admission import Admission
 from corridors.runtime.operations.leases import Lease, Runner
 from corridors.runtime.operations.records import BUILDS, MAINTENANCE, RUNS, Operations

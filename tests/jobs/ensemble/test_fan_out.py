@@ -33,3 +33,15 @@ def test_processes_answer_in_order_and_a_killed_one_is_explained():
         assert os.getpid() not in workers.map(operator.call, [os.getpid] * 2)
         with pytest.raises(CorridorsError, match="worker process was killed"):
             list(workers.map(signal.raise_signal, [signal.SIGKILL] * 2))
+
+
+def test_the_items_of_a_lost_process_are_run_again(tmp_path):
+    def task(item):
+        if item == 5 and not (tmp_path / "died").exists():
+            (tmp_path / "died").touch()
+            signal.raise_signal(signal.SIGKILL)
+        return item
+
+    with Processes(2) as workers:
+        assert list(workers.map(task, range(40))) == list(range(40))
+    assert (tmp_path / "died").exists()

@@ -12,7 +12,7 @@ import threading
 from pathlib import Path
 
 from corridors.model import CorridorsError, InputError
-from corridors.model.control import core_count
+from corridors.model.parallel import core_count
 from corridors.runtime.addresses import is_loopback, split_address
 from corridors.runtime.ray import node as ray_node
 

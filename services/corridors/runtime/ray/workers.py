@@ -1,15 +1,15 @@
 """Ray as the place where tasks run."""
 
 import math
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
-from itertools import chain, islice
+from functools import cache
 from typing import Any, TypeVar
 
 import ray
 from ray.exceptions import RayError, RayTaskError
 
+from corridors.model.parallel import ordered_map
 from corridors.runtime.errors import ApiError
 
 Item = TypeVar("Item")
@@ -65,24 +65,13 @@ class RayWorkers:
         return max(1, cluster_cpus())
 
     def map(self, task: Callable[[Item], Answer], items: Iterable[Item]) -> Iterator[Answer]:
-        items = iter(items)
-        first = list(islice(items, 2))
-        if len(first) < 2:  # not worth another process
-            yield from map(task, first)
-            return
-        shared, in_flight = ray.put(task), 4 * self.count
-        pending: deque[Any] = deque()
-        try:
-            for item in chain(first, items):
-                pending.append(submit(shared, item, num_cpus=1, scheduling_strategy="SPREAD"))
-                if len(pending) >= in_flight:
-                    yield self._answer(pending.popleft())
-                    in_flight = 4 * self.count  # the cluster may have grown
-            while pending:
-                yield self._answer(pending.popleft())
-        finally:
-            for reference in pending:
-                ray.cancel(reference)
+        shared = cache(lambda: ray.put(task))
+
+        def start(item: Item) -> Any:
+            return submit(shared(), item, num_cpus=1, scheduling_strategy="SPREAD")
+
+        # The count is asked afresh, as the cluster may grow.
+        return ordered_map(task, items, start, lambda: 4 * self.count, self._answer, ray.cancel)
 
     def _answer(self, reference: Any) -> Any:
         answer, node = collect(reference)
