@@ -69,7 +69,7 @@ def test_an_unproven_required_flow_is_said(monkeypatch):
 def test_an_unfinished_search_for_essential_cells_is_said(monkeypatch):
     monkeypatch.setattr(needed, "SECONDS", 0)
     graph = build_graph(drawn("#.", ".#"), priced(1, 2), STRICT)
-    assert "may have more essential cells" in graph.demand.notes[0]
+    assert "may have more essential cells" in graph.notes[0]
 
 
 def test_individuals_need_a_target_and_two_periods():

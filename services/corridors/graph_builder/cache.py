@@ -1,16 +1,15 @@
 """Reduced graphs kept by the content of what they were built from."""
 
 import hashlib
-import io
-import zipfile
-from dataclasses import fields, is_dataclass
+from dataclasses import fields, is_dataclass, replace
 from typing import Protocol
 
 import numpy as np
 
-from corridors.model import Demand, Goal, Graph, Habitat, Land
+from corridors.graph_builder.storage import Unreadable, dumps, loads
+from corridors.model import Demand, Goal, Graph, Land
 
-FORMAT_VERSION = 1  # part of every key: raise it when the format or any graph's content changes
+_KEY_VERSION = 1  # histories know a problem by these keys, so a change shows as a changed night
 
 
 class GraphCache(Protocol):
@@ -23,7 +22,7 @@ def setting_key(land: Land, goal: Goal) -> str:
     """A hash of all that a graph depends on besides its demand. Prices are no part of it."""
     sizes = (land.grid.cell_width_km, land.grid.cell_height_km, goal.distance_unit)
     return _digest(
-        FORMAT_VERSION,
+        _KEY_VERSION,
         land.grid.width,
         np.packbits(land.protected),
         np.packbits(land.for_sale),
@@ -44,40 +43,17 @@ def graph_key(demand: Demand, setting: str) -> str:
 
 
 def encode(graph: Graph) -> bytes:
-    optional = {"ceiling": graph.ceiling, "witness": graph.witness}
-    arrays = {
-        "format_version": FORMAT_VERSION,
-        "starts": graph.core.starts,
-        "lengths": graph.core.lengths,
-        "first_run": graph.core.first_run,
-        "target": graph.target,
-        "required": graph.required,
-        "existing": graph.existing,
-        "essential": graph.essential,
-        **{name: value for name, value in optional.items() if value is not None},
-    }
-    buffer = io.BytesIO()
-    np.savez(buffer, allow_pickle=False, **arrays)
-    return buffer.getvalue()
+    return dumps([replace(graph, demand=None)])  # type: ignore[arg-type]
 
 
 def decode(data: bytes, demand: Demand) -> Graph | None:
-    """None for an entry that is damaged or of another format: the graph is then built again."""
+    """None for an entry that is damaged or of another format: the graph is then built again.
+
+    So are the entries of release 0.1.0, which lack the graph's notes.
+    """
     try:
-        with np.load(io.BytesIO(data), allow_pickle=False) as stored:
-            if stored["format_version"] != FORMAT_VERSION:
-                return None
-            return Graph(
-                demand,
-                Habitat(stored["starts"], stored["lengths"], stored["first_run"]),
-                stored["target"].item(),
-                stored["required"].item(),
-                stored["existing"].item(),
-                stored["essential"],
-                stored["ceiling"].item() if "ceiling" in stored else None,
-                stored.get("witness"),
-            )
-    except (zipfile.BadZipFile, KeyError, ValueError, EOFError):
+        return replace(loads(data)[0], demand=demand)
+    except Unreadable:
         return None
 
 

@@ -15,11 +15,8 @@ SECONDS = 30.0  # for one demand
 
 def with_essential_cells(graph: Graph, land: Land, router: Router, route: Route) -> Graph:
     essential, complete = _needed_cells(router, land, route)
-    demand = graph.demand
-    if not complete:
-        note = f"{demand.label} may have more essential cells: a limit ended the search for them"
-        demand = replace(demand, notes=(*demand.notes, note))
-    return replace(graph, demand=demand, essential=essential)
+    note = "may have more essential cells: a limit ended the search for them"
+    return replace(graph, essential=essential, notes=() if complete else (note,))
 
 
 def _needed_cells(router: Router, land: Land, route: Route) -> tuple[Cells, bool]:

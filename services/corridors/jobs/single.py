@@ -58,7 +58,10 @@ def source_of(study: Study, graphs: Sequence[Graph]) -> Source:
     return Source(
         settings=study.settings,
         input_hashes=study.input_hashes(),
-        notes=study.notes_with(graph.demand for graph in graphs),
+        notes=(
+            *study.notes_with(graph.demand for graph in graphs),
+            *(f"{graph.demand.label} {note}" for graph in graphs for note in graph.notes),
+        ),
         name=study.name,
         input_paths=study.input_paths(),
     )

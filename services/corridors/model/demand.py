@@ -46,3 +46,4 @@ class Graph:
     essential: Cells  # cells for sale without which `required` cannot be met
     ceiling: float | None = None  # where a limit left `required` unproven: the most it could be
     witness: Cells | None = None  # chain x period: `required` chains, where they are hard to find
+    notes: tuple[str, ...] = ()  # what a limit left unfinished, each to follow the demand's label

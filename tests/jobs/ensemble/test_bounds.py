@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from corridors import jobs, solver
-from corridors.jobs.ensemble.plan_requests import Order, Question, Record
+from corridors.jobs.ensemble.plan_requests import CachedPlan, PlanRequest, ProblemKey
 from tests.support import landscapes
 from tests.support.ensembles import hedge, random_futures, scramble
 
@@ -111,8 +111,8 @@ def test_random_nights_equal_brute_force(tmp_path, solves, seed):
     ],
 )
 def test_a_plan_is_solved_again_when_more_is_asked_of_it(status, limits, reused):
-    question = Question(content="a", terms="b", demands=[], by_cost=True, separate=True)
+    question = ProblemKey(content="a", terms="b", demands=[], by_cost=True, separate=True)
     fields = {"status": status, "gap": 0.01, "time_limit": 60, "method": "auto", "gis": False}
-    record = Record.model_construct(question=question, **fields)
-    order = Order("robust", "robust", "robust", (), {}, question, limits, None, False)
+    record = CachedPlan.model_construct(revision=2, question=question, **fields)
+    order = PlanRequest("robust", "robust", "robust", (), {}, question, limits, None, False)
     assert order.answered_by(record) == reused

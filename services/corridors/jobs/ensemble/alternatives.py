@@ -13,6 +13,7 @@ import numpy as np
 
 from corridors import solver
 from corridors.jobs.context import Context, Limits
+from corridors.jobs.ensemble.restriction import graph_within, land_within
 from corridors.model import Cells, Floats, Plan, Problem, Progress, Status, relative_gap
 
 _ROUNDING = 1e-9
@@ -57,6 +58,8 @@ def alternatives(
             cell, start = neighbours.pop(0)
             price[cell] += 2 * ceiling + 1
             plan = search.attempt(price, 1, start[start != cell])
+        if search.wants(plan.cells) and not problem.goal.is_plain:
+            plan = search.pruned(plan)
         if not search.wants(plan.cells):
             misses += 1
             strength *= 0.3 if land.price(plan.cells) > ceiling else 2
@@ -64,9 +67,8 @@ def alternatives(
         misses = 0 if misses < _WIDE_MISSES else misses
         take(plan.cells)
         cost = land.price(plan.cells)
-        proven = relative_gap(cost, bound) <= _ROUNDING
-        status: Status = "optimal" if proven else "within_gap"
-        yield Plan(plan.cells, cost, cost if proven else bound, status, plan.proofs)
+        status: Status = "optimal" if relative_gap(cost, bound) <= _ROUNDING else "within_gap"
+        yield Plan(plan.cells, cost, bound, status, plan.proofs)
 
 
 class _Search:
@@ -88,6 +90,20 @@ class _Search:
     def wants(self, cells: Cells) -> bool:
         new = np.sort(cells).astype(np.int32).tobytes() not in self.found
         return new and self.problem.land.price(cells) <= self.ceiling
+
+    def pruned(self, plan: Plan) -> Plan:
+        """The cheapest plan among its cells. A search that was cut short can leave idle ones."""
+        land, goal = self.problem.land, replace(self.problem.goal, budget=None)
+        held = land.held(plan.cells)
+        graphs = []
+        for graph, proof in zip(self.problem.graphs, plan.proofs, strict=True):
+            met = graph.witness is not None and len(proof.chains) == graph.required
+            graphs.append(
+                replace(graph_within(graph, land, held), witness=proof.chains if met else None)
+            )
+        control = self.context.control(self.limits, plan.cells)
+        control = replace(control, gap=0.0, report=lambda progress: None)
+        return solver.solve(Problem(land_within(land, held), goal, tuple(graphs)), control)
 
     def attempt(self, price: Floats, markup: float, start: Cells | None) -> Plan:
         """`markup` is the most by which `price` inflates the cost of a plan that is wanted."""

@@ -23,6 +23,9 @@ from corridors.model import InputError
 from corridors.runtime.store import Entry, Store
 
 FORMAT_VERSION = 1
+# Of the methods behind cached work. Under 1, which release 0.1.0 left, graphs may lack their notes
+# and bounds may be false.
+REVISION = 2
 PREFIX = "cache/"
 GRACE_SECONDS = 24 * 3600  # spares what a run under way has made
 

@@ -13,7 +13,7 @@ from corridors.graph_builder.cache import encode, graph_key, setting_key
 from corridors.graph_builder.storage import read_graphs, write_graphs
 from corridors.inputs import Study
 from corridors.jobs.context import Context
-from corridors.jobs.ensemble.cache import Document, EnsembleCache, digest, scratch
+from corridors.jobs.ensemble.cache import REVISION, Document, EnsembleCache, digest, scratch
 from corridors.model import CorridorsError, Goal, Graph, InputError, Land
 from corridors.model.ranks import reaches
 from corridors.results import safe_name
@@ -28,6 +28,7 @@ class GraphSummary(Document):
     demands: list[str]  # a hash of each that the reserves do not meet, names left out
     setting: str  # as in the keys of its graphs
     graphs: int
+    revision: int = 1
 
     @property
     def entry(self) -> str:
@@ -65,7 +66,10 @@ def cases_of(study: Study, setting: str, changes: Mapping[str, Any]) -> list[Cas
     for key, own in (study.varied(**changes) if changes else study).fingerprints().items():
         prints.setdefault(key[1], []).append((key, own))
     release = corridors.__version__  # another may read or reduce the same files differently
-    return [Case(name, setting, changes, digest(release, *own)) for name, own in prints.items()]
+    return [
+        Case(name, setting, changes, digest(release, REVISION, *own))
+        for name, own in prints.items()
+    ]
 
 
 def terms_of(land: Land, goal: Goal) -> str:
@@ -113,7 +117,8 @@ class CaseGraphs:
 
     def _build(self, case: Case, context: Context) -> tuple[GraphSummary, Built]:
         study = case.of(self.study)
-        if not context.build and (earlier := self.earlier.get(case.folder)):
+        earlier = self.earlier.get(case.folder)
+        if not context.build and earlier and earlier.revision == REVISION:
             graphs = self._stored(earlier.entry)
             known = _Known({graph_key(g.demand, earlier.setting): encode(g) for g in graphs})
             context = replace(context, cache=known)
@@ -160,4 +165,5 @@ def _outline(case: Case, study: Study, graphs: Sequence[Graph]) -> GraphSummary:
         demands=sorted(demands),
         setting=setting,
         graphs=len(graphs),
+        revision=REVISION,
     )

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from corridors.jobs.context import Context, Limits
-from corridors.jobs.ensemble.cache import Document, EnsembleCache, digest, scratch
+from corridors.jobs.ensemble.cache import REVISION, Document, EnsembleCache, digest, scratch
 from corridors.jobs.ensemble.cases import Case, CaseGraphs, GraphSummary, narrowed, terms_of
 from corridors.jobs.single import solve_graphs
 from corridors.model import Cells, Goal, Graph, InputError, Land, Status
@@ -54,6 +54,7 @@ class CachedPlan(Document):
     method: str
     gis: bool
     pack: str
+    revision: int = 1
 
     @classmethod
     def of(
@@ -73,11 +74,17 @@ class CachedPlan(Document):
             method=limits.method,
             gis=gis,
             pack=pack,
+            revision=REVISION,
         )
 
     @property
     def new_cells(self) -> Cells:
         return np.array(self.cells, np.int32)
+
+    @property
+    def trusted(self) -> bool:
+        """Whether its bound and status count. If not, its cells are still a good start."""
+        return self.revision >= REVISION
 
 
 def carried_bound(question: ProblemKey, records: Iterable[CachedPlan]) -> float:
@@ -94,7 +101,9 @@ def carried_bound(question: ProblemKey, records: Iterable[CachedPlan]) -> float:
         narrower = earlier.terms == question.terms and demands.issuperset(earlier.demands)
         return earlier.content == question.content or (question.separate and narrower)
 
-    bounds = [r.lower_bound for r in records if question.by_cost and implied(r.question)]
+    bounds = [
+        r.lower_bound for r in records if question.by_cost and r.trusted and implied(r.question)
+    ]
     return max(bounds, default=0.0)
 
 
@@ -129,7 +138,7 @@ class PlanRequest:
         same = record.question.content == self.question.content and record.method == limits.method
         close = record.status == "optimal" or record.gap <= limits.gap
         patient = record.status == "time_limit" and record.time_limit >= limits.time_limit
-        return same and (close or patient) and record.gis >= self.gis
+        return record.trusted and same and (close or patient) and record.gis >= self.gis
 
 
 def solve_request(

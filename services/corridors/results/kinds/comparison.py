@@ -58,6 +58,10 @@ class Snapshot:
         return aligned and self.shape == (grid.height, grid.width)
 
     @property
+    def names(self) -> set[str]:
+        return {row[0] for row in self.species}
+
+    @property
     def short(self) -> set[str]:
         return {name for name, _, target, _, held in self.species if not reaches(held, target)}
 
@@ -204,9 +208,9 @@ class Changes:
             "cells_kept": len(self.kept),
             "cells_now_protected": len(self.now_protected),
             "species_newly_short": sorted(after.short - before.short),
-            "species_no_longer_short": sorted(
-                (before.short - after.short) & {row[0] for row in after.species}
-            ),
+            "species_no_longer_short": sorted((before.short - after.short) & after.names),
+            "species_added": sorted(after.names - before.names),
+            "species_removed": sorted(before.names - after.names),
             "scenarios_added": sorted(now - then),
             "scenarios_removed": sorted(then - now),
             "files_added": sorted({*new} - {*old}),
@@ -233,17 +237,25 @@ class Changes:
         lists = {
             "species_newly_short": "Newly below target",
             "species_no_longer_short": "No longer below target",
+            "species_added": "New species",
             "scenarios_added": "New scenarios",
             "scenarios_removed": "Scenarios that have gone",
             "files_added": "New files",
             "files_changed": "Changed files",
             "files_removed": "Files that have gone",
         }
-        return [cells] + [
+        return [self._vanished() + cells] + [
             f"- {title}: {listed([*map(printable, figures[key])], 5 if 'files' in key else 25)}."
             for key, title in lists.items()
             if figures[key]
         ]
+
+    def _vanished(self) -> str:
+        """It comes first: a plan that has lost a species looks like a saving."""
+        if not (gone := self._figures["species_removed"]):
+            return ""
+        named, them = listed([*map(printable, gone)], 25), "it" if len(gone) == 1 else "them"
+        return f"The study no longer has {named}, so the plan does not provide for {them}. "
 
 
 def write_files(folder: Path, grid: Grid, extension: Extension) -> None:
