@@ -66,7 +66,7 @@ def test_the_command_writes_the_curve_and_a_plan_for_each_point(study, tmp_path,
         assert open_result(out / row["folder"]).cost == row["cost"]
         assert corridors.verify(study, out / row["folder"] / "plan.tif").ok
     assert (out / "tradeoff.png").read_bytes().startswith(b"\x89PNG")
-    assert "<svg" in (out / "report.html").read_text()
+    assert "image/svg+xml" in (out / "report.html").read_text()
 
 
 def test_budgets_of_ones_own_are_sorted_and_an_impossible_one_is_refused(study):

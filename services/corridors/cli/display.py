@@ -18,7 +18,7 @@ _QUIET_SECONDS = 1.0  # between plain lines of one stage
 
 
 def describe(progress: Progress) -> str:
-    from corridors.results.formatting import at_least, number, percent, printable
+    from corridors.model.formatting import at_least, number, percent, printable
 
     parts = [printable(progress.stage)]
     if progress.total:

@@ -46,7 +46,7 @@ def list_nights(
 ) -> None:
     """Print each night, the latest last."""
     from corridors.jobs.ensemble.local import archive_of, history_in
-    from corridors.results.formatting import number, printable
+    from corridors.model.formatting import number, printable
 
     nights = history_in(folder).nights()
     if as_json:
@@ -74,7 +74,7 @@ def prune(
 ) -> None:
     """Delete old nights and unused data. It is safe while a rerun is under way."""
     from corridors.library.ensembles import prune_history
-    from corridors.results.formatting import counted
+    from corridors.model.formatting import counted
 
     pruned = prune_history(folder, older_than_days=older_than_days, dry_run=dry_run)
     typer.echo(

@@ -62,7 +62,7 @@ def verify(
 ) -> None:
     """Count the chains that any given plan holds. Exits 1 if a requirement is missed."""
     from corridors import library
-    from corridors.results.formatting import counted, number
+    from corridors.model.formatting import counted, number
 
     if server:
         from corridors.cli import remote

@@ -81,6 +81,15 @@ class Habitat:
         return np.concatenate([[0], np.cumsum(self.lengths, dtype=np.int64)])
 
 
+def ever_suitable(habitats: Iterable[Habitat], size: int) -> Mask:
+    """The cells that are in any of these habitats in any period."""
+    covering = np.zeros(size + 1, np.int64)
+    for habitat in habitats:
+        np.add.at(covering, habitat.starts, 1)
+        np.add.at(covering, habitat.starts + habitat.lengths, -1)
+    return covering.cumsum()[:-1] > 0
+
+
 def _expand(starts: Cells, lengths: NDArray[np.int32]) -> Cells:
     before = np.cumsum(lengths, dtype=np.int32) - lengths
     return np.repeat(starts - before, lengths) + np.arange(lengths.sum(), dtype=np.int32)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 from numpy.typing import NDArray
 
@@ -14,7 +14,7 @@ class ChartSeries:
     label: str
     x: Column
     y: Column
-    style: Literal["line", "dashed", "points", "steps"] = "line"
+    dashed: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,21 +2,28 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from numpy.typing import NDArray
 
+from corridors.model import Grid
 from corridors.results.blocks import Layer, Section
-from corridors.results.io.table import Column, Table
+from corridors.results.io.rasters import write_raster
+from corridors.results.io.table import Table, write_csv
 
 
 @dataclass(frozen=True, eq=False)
 class Extension:
     summary: Mapping[str, Any] = field(default_factory=dict)
-    species: Mapping[str, Column] = field(default_factory=dict)  # a value for each graph
-    chains: Mapping[str, Column] = field(default_factory=dict)  # a value for each chain, in order
     words: Sequence[str] = ()  # paragraphs after the answer
     sections: Sequence[Section] = ()
     layers: Sequence[Layer] = ()
     tables: Mapping[str, Table] = field(default_factory=dict)  # by file name
     rasters: Mapping[str, NDArray[Any]] = field(default_factory=dict)  # by file name
+
+    def write(self, folder: Path, grid: Grid) -> None:
+        for name, table in self.tables.items():
+            write_csv(folder / name, table)
+        for name, values in self.rasters.items():
+            write_raster(folder / name, grid, values)

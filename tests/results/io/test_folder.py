@@ -121,20 +121,9 @@ def test_an_assessment_leaves_a_plan_alone_and_a_plan_replaces_an_assessment(tmp
     assert open_result(tmp_path).kind == "plan"
 
 
-def test_parts_stay_while_they_are_named(tmp_path):
-    for part in ("scenarios/a", "scenarios/b"):
-        publish(tmp_path / part, {"a.csv": part})
-    publish(tmp_path, {}, parts=["scenarios/a", "scenarios/b"])
-    publish(tmp_path, {}, parts=["scenarios/a"])
-    assert [path.name for path in (tmp_path / "scenarios").iterdir()] == ["a"]
-    publish(tmp_path, {})
-    assert [path.name for path in tmp_path.iterdir()] == ["summary.json"]
-
-
-def test_a_download_is_checked_and_then_replaces_the_result_and_its_parts(tmp_path):
+def test_a_download_is_checked_and_then_replaces_the_result(tmp_path):
     for name in ("there", "here"):
-        publish(tmp_path / name / "robust", {"plan.csv": name})
-        publish(tmp_path / name, {"a.csv": name}, parts=["robust"])
+        publish(tmp_path / name, {"a.csv": name, "robust/plan.csv": name})
 
     def download(damage=""):
         with receiving(tmp_path / "here") as draft:
@@ -148,14 +137,6 @@ def test_a_download_is_checked_and_then_replaces_the_result_and_its_parts(tmp_pa
     download()
     assert set(everything(tmp_path / "here")) == set(everything(tmp_path / "there"))
     assert (tmp_path / "here" / "robust" / "plan.csv").read_text() == "there"
-
-    publish(tmp_path / "here" / "robust", {"plan.csv": "again"})
-    publish(tmp_path / "here", {}, parts=["robust"])
-    assert set(everything(tmp_path / "here")) == {
-        "summary.json",
-        "robust/summary.json",
-        "robust/plan.csv",
-    }
 
 
 def test_the_early_check_leaves_nothing_and_explains_a_refusal(tmp_path):
@@ -172,7 +153,6 @@ def test_the_early_check_leaves_nothing_and_explains_a_refusal(tmp_path):
     [
         ({"format_version": 2}, "newer release"),
         ({"files": {"../mine.txt": ""}}, "not inside the folder"),
-        ({"parts": ["/"]}, "not inside the folder"),
     ],
 )
 def test_a_summary_that_cannot_be_trusted_is_refused(tmp_path, change, message):

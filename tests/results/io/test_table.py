@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from corridors.model.formatting import at_least, counted, listed, number, percent
 from corridors.results import Table, read_csv, write_csv
-from corridors.results.formatting import at_least, counted, listed, number, percent
 
 texts = st.text(st.characters(codec="utf-8")) | st.text("=+-@\t\r\n'\",; 1a", max_size=4)
 

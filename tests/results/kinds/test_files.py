@@ -179,12 +179,11 @@ def test_an_addition_extends_a_copy(tmp_path):
     before = result.describe()
     addition = Extension(
         summary={"changed": True},
-        species={"rank": [5, 4, 3, 2, 1]},
         words=["One more thing."],
         tables={"more.csv": Table({"a": [1]})},
     )
     stored = open_result(result.adding(addition).write(tmp_path, gis=False))
-    assert stored.summary["changed"] and stored.species["rank"][0] == 5
+    assert stored.summary["changed"]
     assert "more.csv" in stored.files and "plan.gpkg" not in stored.files
     assert (stored.describe(), result.describe()) == (before + "\nOne more thing.", before)
 

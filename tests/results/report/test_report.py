@@ -9,7 +9,7 @@ from corridors.results.report import (
     Hyperlinks,
     Layer,
     Section,
-    payload,
+    map_data,
     write_report,
 )
 from corridors.results.report.palette import CHOSEN, ESSENTIAL, KEY, PaintedLayer, rgb
@@ -136,7 +136,7 @@ def test_awkward_names_stay_text(opened):
 
 
 def test_past_its_budget_the_report_keeps_the_species_that_matter_most(opened, monkeypatch):
-    monkeypatch.setattr(payload, "DETAIL_BYTES", 1)
+    monkeypatch.setattr(map_data, "DETAIL_BYTES", 1)
     with opened(valley_result()) as page:
         page.select_option("#species", label="Doomed")
         expect(page.locator("#caption")).to_contain_text("1 suitable cell")
@@ -158,10 +158,8 @@ def test_sections_and_layers_of_other_results(browser, tmp_path):
     with report_page(browser, path) as page:
         assert page.title() == name and page.locator("script").count() == 2
         assert page.get_attribute("a", "href") == "./javascript%3Aa%20b/report.html"
-        assert page.locator("svg title").all_text_contents()[:2] == [
-            f"{name}: 1, 9",
-            f"{name}: 3, 5",
-        ]
+        assert page.get_attribute(".chart", "alt") == f"{name} against {name}"
+        assert page.evaluate("document.querySelector('.chart').naturalWidth")
         assert f"{name}: 0.4" in (text := click(page, 1, 3)) and "Change: Lost" in text
         assert "Unprotected" in text and "habitat" not in text
         assert sum(colour(page, 2, 4)) < sum(colour(page, 0, 1))

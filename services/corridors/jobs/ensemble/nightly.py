@@ -17,10 +17,10 @@ from corridors.jobs.ensemble.options import EnsembleOptions
 from corridors.jobs.ensemble.plan_requests import CachedPlan
 from corridors.jobs.ensemble.run import ROBUST, Run
 from corridors.model import CorridorsError, InputError, Progress
+from corridors.model.formatting import listed, printable
 from corridors.results import StoredResult, open_result
 from corridors.results.ensemble import write_ensemble
 from corridors.results.ensemble.night import night_extension
-from corridors.results.formatting import listed, printable
 from corridors.results.kinds.comparison import Changes, Snapshot
 from corridors.runtime.store import Store
 

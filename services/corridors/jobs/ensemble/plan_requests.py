@@ -13,8 +13,8 @@ from corridors.jobs.ensemble.cache import REVISION, Document, EnsembleCache, dig
 from corridors.jobs.ensemble.cases import Case, CaseGraphs, GraphSummary, narrowed, terms_of
 from corridors.jobs.single import solve_graphs
 from corridors.model import Cells, Goal, Graph, InputError, Land, Status
+from corridors.model.formatting import listed, printable
 from corridors.results import Extension, Result
-from corridors.results.formatting import listed, printable
 
 
 class ProblemKey(Document):

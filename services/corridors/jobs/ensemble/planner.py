@@ -15,8 +15,8 @@ from corridors.jobs.ensemble.fan_out import fan_out
 from corridors.jobs.ensemble.plan_requests import CachedPlan, PlanRequest, omission, solve_request
 from corridors.jobs.single import source_of
 from corridors.model import CorridorsError, Graph, InputError, Problem, Progress
+from corridors.model.formatting import number
 from corridors.results import Extension, Result
-from corridors.results.formatting import number
 from corridors.results.io.atomic_replace import MANIFEST
 
 

@@ -17,7 +17,6 @@ from corridors.results.extension import Extension
 from corridors.results.io.folder import FORMAT_VERSION, Summary, publishing
 from corridors.results.io.rasters import read_raster
 from corridors.results.io.table import Table, read_csv
-from corridors.results.kinds.comparison import write_files
 from corridors.results.kinds.stored import StoredResult, open_result
 from corridors.results.report import write_report
 from corridors.results.report.map_png import write_picture
@@ -81,7 +80,7 @@ def write_ensemble(
         for path in plans.iterdir():
             shutil.move(path, draft)
         for extension in (own, tonight):
-            write_files(draft, found.land.grid, extension)
+            extension.write(draft, found.land.grid)
         if night:
             (draft / "changes.json").write_text(json.dumps(night_report(summary), indent=2) + "\n")
         write_picture(draft / "map.png", found.land, own.layers[0], "Selection frequency")

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
+from corridors.model.formatting import at_least, counted, listed, number, percent, printable
 from corridors.results.ensemble.summary import EnsembleSummary, Member
-from corridors.results.formatting import at_least, counted, listed, number, percent, printable
 
 
 def ensemble_words(found: EnsembleSummary) -> list[str]:

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from corridors.model.formatting import counted, listed, printable
 from corridors.results.extension import Extension
-from corridors.results.formatting import counted, listed, printable
 from corridors.results.kinds.comparison import Changes
 
 _FIRST: dict[str, Any] = {

@@ -53,7 +53,7 @@ def read_summary(folder: Path) -> Summary | None:
         )
     if not isinstance(summary.get("files"), dict) or "kind" not in summary:
         return None
-    for name in (*summary["files"], *summary.get("parts", ())):
+    for name in summary["files"]:
         if (
             name.startswith("/")
             or re.search(r"[\\:]", name)
@@ -66,19 +66,17 @@ def read_summary(folder: Path) -> Summary | None:
 
 
 @contextmanager
-def publishing(
-    folder: Place, summary: Summary, parts: Iterable[str] = (), inputs: Iterable[Path] = ()
-) -> Iterator[Path]:
+def publishing(folder: Place, summary: Summary, inputs: Iterable[Path] = ()) -> Iterator[Path]:
     """Yields an empty folder, whose files then replace the earlier result all at once.
 
-    `summary` must name the result's "kind". `parts` are subfolders published on their own.
+    `summary` must name the result's "kind".
     """
     with _replacing(Path(folder), inputs) as draft:
         yield draft
         files = {name: _sha256(draft / name) for name in atomic_replace.files_under(draft)}
         files.pop(MANIFEST, None)
         whole = {"kind": summary["kind"], "format_version": FORMAT_VERSION, **summary}
-        whole |= {"files": files, "parts": sorted(parts)}
+        whole |= {"files": files, "parts": []}  # release 0.1.0 had this key, always empty
         text = json.dumps(_plain(whole), indent=2, ensure_ascii=False, allow_nan=False)
         (draft / MANIFEST).write_text(text + "\n", encoding="utf-8", errors="replace")
 
@@ -91,7 +89,7 @@ def receiving(folder: Place, inputs: Iterable[Path] = ()) -> Iterator[Path]:
         summary = read_summary(draft)
         if summary is None:
             raise CorridorsError(f"the result for {folder} came without its {MANIFEST}")
-        for name, digest in _listed(draft, summary.get("parts", ())).items():
+        for name, digest in _listed(draft).items():
             if digest and not ((draft / name).is_file() and _sha256(draft / name) == digest):
                 raise CorridorsError(f"{name} did not arrive whole; {folder} is as it was")
 
@@ -121,8 +119,7 @@ def discard(folder: Place) -> None:
     if not folder.is_dir():
         return
     with _opened(folder):
-        if summary := read_summary(folder):
-            _discard_parts(folder, summary.get("parts", ()))
+        if read_summary(folder):
             _keep_edits(folder, files := _listed(folder))
             atomic_replace.remove(folder, files)
     atomic_replace.remove_empty([folder])
@@ -143,19 +140,14 @@ def _replacing(folder: Path, inputs: Iterable[Path]) -> Iterator[Path]:
     with _opened(folder):
         draft = atomic_replace.new_draft(folder)
         yield draft
-        earlier, summary = read_summary(folder), read_summary(draft)
-        assert summary is not None
-        parts = {*summary.get("parts", ())}
-        old = _claim(folder, atomic_replace.files_under(draft), inputs, parts)
+        old = _claim(folder, atomic_replace.files_under(draft), inputs)
         _keep_edits(folder, old)
         atomic_replace.swap(folder, old)
         atomic_replace.settle(folder)
-        if earlier:
-            _discard_parts(folder, {*earlier.get("parts", ())} - parts)
 
 
 def _listed(folder: Path, parts: Iterable[str] = ()) -> Listing:
-    """The files of the folder's result and of these parts. A manifest has no hash of itself."""
+    """The files of the folder's result, and of the results in these subfolders."""
     summary = read_summary(folder)
     files: Listing = {MANIFEST: None, **summary["files"]} if summary else {}
     for part in parts:
@@ -163,17 +155,12 @@ def _listed(folder: Path, parts: Iterable[str] = ()) -> Listing:
     return files
 
 
-def _claim(
-    folder: Path, names: Iterable[str], inputs: Iterable[Path], parts: Iterable[str] = ()
-) -> Listing:
+def _claim(folder: Path, names: Iterable[str], inputs: Iterable[Path]) -> Listing:
     """The files that give way, once it is clear that `names` may be written."""
     names = {*names}
     inner = {name.rpartition("/")[0] for name in names if name.endswith(f"/{MANIFEST}")}
-    kept = tuple(f"{part}/" for part in parts if part not in inner)
     ours = {
-        name: digest
-        for name, digest in _listed(folder, inner).items()
-        if (folder / name).is_file() and not name.startswith(kept)
+        name: digest for name, digest in _listed(folder, inner).items() if (folder / name).is_file()
     }
     present = sorted(name for name in {*ours, *names} if os.path.lexists(folder / name))
     read = {os.path.realpath(path) for path in inputs} if present else set()
@@ -198,12 +185,6 @@ def _keep_edits(folder: Path, files: Listing) -> None:
         if digest and path.is_file() and _sha256(path) != digest:
             copies = (path.with_stem(f"{path.stem}.edited-{n}") for n in itertools.count(1))
             shutil.copy2(path, next(copy for copy in copies if not os.path.lexists(copy)))
-
-
-def _discard_parts(folder: Path, parts: Iterable[str]) -> None:
-    for part in parts:
-        discard(folder / part)
-        atomic_replace.remove_empty_parents(folder, part)
 
 
 @contextmanager

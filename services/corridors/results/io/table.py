@@ -4,10 +4,12 @@ import csv
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TextIO
 
 import numpy as np
 from numpy.typing import NDArray
+
+from corridors.results.io.table_html import table_html
 
 Column = Sequence[Any] | NDArray[Any]
 
@@ -37,6 +39,13 @@ class Table:
         names = columns or dict.fromkeys(name for row in rows for name in row)
         return cls({name: [row.get(name) for row in rows] for name in names})
 
+    @classmethod
+    def stacked(cls, tables: Sequence["Table"]) -> Self:
+        """One below another. A column that a table lacks is NaN there."""
+        names = dict.fromkeys(name for table in tables for name in table.columns)
+        parts = {n: [t.columns.get(n, np.full(len(t), np.nan)) for t in tables] for n in names}
+        return cls({name: np.concatenate(own) for name, own in parts.items()})
+
     def __len__(self) -> int:
         return len(next(iter(self.columns.values()), ()))
 
@@ -58,18 +67,30 @@ class Table:
         return f"<Table of {len(self):,} rows: {', '.join(self.columns)}>"
 
     def _repr_html_(self) -> str:
-        from corridors.results.report.markup import table_html
+        return table_html(self.columns, limit=20)
 
-        return table_html(self, limit=20)
+
+def joined(arrays: Iterable[NDArray[Any]], dtype: type) -> NDArray[Any]:
+    """As np.concatenate, but of any number of arrays."""
+    return np.concatenate([np.empty(0, dtype), *arrays], dtype=dtype, casting="unsafe")
 
 
 def write_csv(path: Path, table: Table) -> None:
-    with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
-        file.write(",".join(map(_field, table.columns)) + "\n")
+    with open_csv(path, table.columns) as file:
         for first in range(0, len(table), _ROWS_AT_ONCE):
-            rows = slice(first, first + _ROWS_AT_ONCE)
-            fields = (_fields(name, column[rows]) for name, column in table.columns.items())
-            file.write("\n".join(map(",".join, zip(*fields, strict=True))) + "\n")
+            rows = table.take(slice(first, first + _ROWS_AT_ONCE))
+            file.write("\n".join(csv_lines(rows.columns)) + "\n")
+
+
+def open_csv(path: Path, header: Iterable[str]) -> TextIO:
+    file = path.open("w", encoding="utf-8", errors="replace", newline="")
+    file.write(",".join(map(_field, header)) + "\n")
+    return file
+
+
+def csv_lines(columns: Mapping[str, NDArray[Any]]) -> list[str]:
+    fields = (_fields(name, column) for name, column in columns.items())
+    return list(map(",".join, zip(*fields, strict=True)))
 
 
 def read_csv(path: Path, text: Collection[str] = ("species", "scenario", "period")) -> Table:

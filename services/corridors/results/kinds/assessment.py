@@ -1,14 +1,10 @@
 """What the land can give each species, and what the reserves give already."""
 
-from collections.abc import Iterable
 from pathlib import Path
 
-from corridors.model import Problem
-from corridors.results.extension import Extension
 from corridors.results.io.folder import Place, Summary, destination, publishing
 from corridors.results.kinds.base import BaseResult
 from corridors.results.report.narrative import assessment_words
-from corridors.results.tables.provenance import Source
 
 
 class Assessment(BaseResult):
@@ -16,11 +12,6 @@ class Assessment(BaseResult):
 
     kind = "assessment"
     plan = None
-
-    def __init__(
-        self, problem: Problem, source: Source | None = None, extensions: Iterable[Extension] = ()
-    ) -> None:
-        super().__init__(problem, source, extensions)
 
     def write(self, folder: Place) -> Path:
         """Returns the folder written: `folder/assessment` if `folder` holds a plan."""
@@ -30,7 +21,7 @@ class Assessment(BaseResult):
         return folder
 
     def _words(self, summary: Summary) -> list[str]:
-        return assessment_words(summary, self.species, self.problem)
+        return assessment_words(summary, self.review, self.problem.goal)
 
     def _figures(self) -> list[tuple[str, str]]:
         summary, size = self.summary, self.summary["size"]

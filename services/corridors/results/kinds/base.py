@@ -6,22 +6,24 @@ from functools import cached_property
 from pathlib import Path
 from typing import Self
 
+import numpy as np
+
 from corridors.model import Grid, Mask, Plan, Problem
 from corridors.results.extension import Extension
 from corridors.results.io.folder import FORMAT_VERSION, Summary
 from corridors.results.io.rasters import write_raster
-from corridors.results.io.table import Table, write_csv
+from corridors.results.io.table import Table, joined, write_csv
 from corridors.results.report import write_report
+from corridors.results.report.map_data import ReportData
 from corridors.results.report.map_png import draw_map
 from corridors.results.report.markup import notebook_html
 from corridors.results.report.narrative import describe
 from corridors.results.report.palette import Codes, base_map
-from corridors.results.report.payload import ReportData
+from corridors.results.tables.bottlenecks import bottlenecks_extension
 from corridors.results.tables.cells import Needs
 from corridors.results.tables.provenance import Source, provenance
-from corridors.results.tables.species import species_table
+from corridors.results.tables.review import Review
 from corridors.results.tables.summary import study_summary
-from corridors.results.verify.chains import essential_mask
 
 
 class BaseResult:
@@ -29,26 +31,36 @@ class BaseResult:
     plan: Plan | None
 
     def __init__(
-        self, problem: Problem, source: Source | None, extensions: Iterable[Extension]
+        self,
+        problem: Problem,
+        source: Source | None = None,
+        extensions: Iterable[Extension] = (),
+        review: Review | None = None,
     ) -> None:
         self.problem = problem
         self.source = source or Source()
-        self._given = tuple(extensions)
+        self._given, self._review = tuple(extensions), review
 
     @property
     def grid(self) -> Grid:
         return self.problem.land.grid
 
+    @property
+    def review(self) -> Review:
+        self._review = self._review or Review.of(self.problem, self.plan)
+        return self._review
+
     @cached_property
     def essential(self) -> Mask:
         """essential.tif, as row x column."""
-        return essential_mask(self.problem).reshape(self.grid.height, self.grid.width)
+        mask = np.zeros((self.grid.height, self.grid.width), bool)
+        mask.flat[joined(self.review.details["essential"], np.int32)] = True
+        return mask
 
-    @cached_property
+    @property
     def species(self) -> Table:
         """species.csv."""
-        extra = {name: column for a in self._extensions for name, column in a.species.items()}
-        return Table({**species_table(self.problem, self.plan).columns, **extra})
+        return self.review.species
 
     @cached_property
     def summary(self) -> Summary:
@@ -56,7 +68,7 @@ class BaseResult:
         summary = {"kind": self.kind, "format_version": FORMAT_VERSION, **self._headline()}
         for extension in self._extensions:
             summary |= extension.summary
-        summary |= study_summary(self.problem, self.species, self.essential.ravel())
+        summary |= study_summary(self.problem, self.review, self.essential.ravel())
         summary["words"] = self._words(summary) + [w for a in self._extensions for w in a.words]
         summary |= provenance(self.source)
         summary["notes"] = list(
@@ -69,10 +81,10 @@ class BaseResult:
         return describe(self.summary)
 
     def adding(self, *extensions: Extension) -> Self:
-        """A copy with more keys, columns, files or report sections."""
+        """A copy with more keys, files or report sections."""
         extended = copy.copy(self)
         extended._given += extensions
-        for name in ("_extensions", "species", "summary"):
+        for name in ("_extensions", "summary"):
             vars(extended).pop(name, None)
         return extended
 
@@ -86,9 +98,7 @@ class BaseResult:
         raise NotImplementedError
 
     def _own_extensions(self) -> list[Extension]:
-        from corridors.results.tables.bottlenecks import bottlenecks_extension  # loads the kernels
-
-        return [bottlenecks_extension(self.problem, self.plan)]
+        return [bottlenecks_extension(self.grid, self.species, self.review.details)]
 
     @cached_property
     def _extensions(self) -> tuple[Extension, ...]:
@@ -100,9 +110,8 @@ class BaseResult:
 
     @cached_property
     def _base_map(self) -> Codes:
-        habitats = (graph.demand.habitat for graph in self.problem.graphs)
         new_cells = self.plan.cells if self.plan else None
-        return base_map(self.problem.land, habitats, new_cells, self.essential.ravel())
+        return base_map(self.problem.land, self.review.suitable, new_cells, self.essential.ravel())
 
     def _subject(self) -> ReportData:
         return ReportData(
@@ -110,8 +119,9 @@ class BaseResult:
             self.plan,
             self._base_map,
             self._needs,
-            self.species,
+            self.review,
             self.summary,
+            self.source.name,
             [section for extension in self._extensions for section in extension.sections],
             [layer for extension in self._extensions for layer in extension.layers],
         )
@@ -125,12 +135,9 @@ class BaseResult:
         write_raster(draft / "essential.tif", self.grid, self.essential)
         (draft / "map.png").write_bytes(self._picture())
         for extension in self._extensions:
-            for name, table in extension.tables.items():
-                write_csv(draft / name, table)
-            for name, values in extension.rasters.items():
-                write_raster(draft / name, self.grid, values)
+            extension.write(draft, self.grid)
         words, figures = self.summary["words"], self._figures()
-        write_report(draft / "report.html", title, words, figures=figures, result=self)
+        write_report(draft / "report.html", title, words, figures=figures, subject=self._subject())
 
     def _repr_html_(self) -> str:
         return notebook_html(self.summary["words"], self._picture(), self.species)

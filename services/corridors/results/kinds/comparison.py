@@ -9,14 +9,14 @@ from typing import Any, Self
 import numpy as np
 
 from corridors.model import Cells, Grid, InputError, Mask
+from corridors.model.formatting import counted, listed, number, printable
 from corridors.model.ranks import reaches
 from corridors.results.blocks import Layer, Section
 from corridors.results.extension import Extension
-from corridors.results.formatting import counted, listed, number, printable
 from corridors.results.io.atomic_replace import MANIFEST
 from corridors.results.io.folder import FORMAT_VERSION, Place, Summary, publishing
-from corridors.results.io.rasters import places, write_raster
-from corridors.results.io.table import Table, write_csv
+from corridors.results.io.rasters import places
+from corridors.results.io.table import Table
 from corridors.results.kinds.result import EXISTING
 from corridors.results.kinds.stored import StoredResult, open_result
 from corridors.results.report import write_report
@@ -146,7 +146,7 @@ class Changes:
         """Replace any earlier result in `folder`."""
         parts = self._extension()
         with publishing(folder, self.summary, inputs=self._sources) as draft:
-            write_files(draft, self._grid, parts)
+            parts.write(draft, self._grid)
             write_picture(draft / "map.png", self._grid, parts.layers[0], "Changes")
             write_report(
                 draft / "report.html",
@@ -256,10 +256,3 @@ class Changes:
             return ""
         named, them = listed([*map(printable, gone)], 25), "it" if len(gone) == 1 else "them"
         return f"The study no longer has {named}, so the plan does not provide for {them}. "
-
-
-def write_files(folder: Path, grid: Grid, extension: Extension) -> None:
-    for name, table in extension.tables.items():
-        write_csv(folder / name, table)
-    for name, values in extension.rasters.items():
-        write_raster(folder / name, grid, values)

@@ -10,8 +10,8 @@ from scipy.sparse.csgraph import breadth_first_order
 
 from corridors.flow.patches import Links
 from corridors.model import Floats, Grid, Mask, VerificationError
+from corridors.model.formatting import counted, number
 from corridors.results.blocks import Layer, Section
-from corridors.results.formatting import counted, number
 from corridors.results.io.folder import Place, Summary, publishing
 from corridors.results.io.rasters import places, write_raster
 from corridors.results.io.table import Table, write_csv

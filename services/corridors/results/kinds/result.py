@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from corridors.model import Cells, Plan, Problem, Status
+from corridors.model.formatting import counted, number
 from corridors.results.extension import Extension
-from corridors.results.formatting import counted, number
 from corridors.results.io.folder import Place, Summary, publishing
 from corridors.results.io.geopackage import write_geopackage
 from corridors.results.io.rasters import write_raster
@@ -18,13 +18,15 @@ from corridors.results.report import palette
 from corridors.results.report.narrative import plan_figures, plan_words
 from corridors.results.report.palette import Codes
 from corridors.results.tables.cells import Needs, find_needs, marxan_table, needs_table
-from corridors.results.tables.chains import chain_links, chain_list, flow_table
-from corridors.results.tables.measures import measures
+from corridors.results.tables.chains import Proofs
+from corridors.results.tables.measures import term_words
 from corridors.results.tables.provenance import Source
+from corridors.results.tables.review import Review
 from corridors.results.tables.summary import plan_summary
 from corridors.results.verify.chains import check_plan
 
 EXISTING, NEW = 1, 2  # values in plan.tif
+_CHAINS_AT_ONCE = 250_000  # of plan.gpkg, in memory
 
 _PLAN_COLOURS = {
     value: palette.rgb(palette.KEY[code][1])
@@ -44,9 +46,11 @@ class Result(BaseResult):
         plan: Plan,
         source: Source | None = None,
         extensions: Iterable[Extension] = (),
+        review: Review | None = None,
     ) -> None:
+        """A `review` stands for demands that have been verified where their graphs are."""
         check_plan(problem, plan)
-        super().__init__(problem, source, extensions)
+        super().__init__(problem, source, extensions, review)
         self.plan = plan
 
     @property
@@ -80,12 +84,12 @@ class Result(BaseResult):
     @property
     def chains(self) -> Table:
         """chains.csv."""
-        return chain_links(self.problem, self.plan, self._chain_list())
+        return self._proofs.links()
 
     @property
     def flows(self) -> Table | None:
         """flows.csv, where the proof has flows."""
-        return flow_table(self.problem, self.plan)
+        return self._proofs.flows()
 
     @property
     def needs(self) -> Table:
@@ -96,34 +100,38 @@ class Result(BaseResult):
         """Replace any earlier result in `folder`. Without `gis`, skip plan.gpkg and marxan.csv."""
         with publishing(folder, self.summary, inputs=self.source.input_paths) as draft:
             write_raster(draft / "plan.tif", self.grid, self.map, colours=_PLAN_COLOURS)
-            write_csv(draft / "chains.csv", self.chains)
+            self._proofs.write_links(draft / "chains.csv")
             write_csv(draft / "cells.csv", needs := self.needs)
             if (flows := self.flows) is not None:
                 write_csv(draft / "flows.csv", flows)
             if gis:
                 write_csv(draft / "marxan.csv", marxan_table(self.problem, self.plan))
-                write_geopackage(
-                    draft / "plan.gpkg", self.grid, self.plan, needs, self._chain_list()
-                )
+                parts = list(self._proofs.parts(_CHAINS_AT_ONCE))
+                lines = ((part.chains(), part.chain_list()) for part in parts)
+                path, whole = draft / "plan.gpkg", len(parts) == 1
+                write_geopackage(path, self.grid, self.cells, needs, lines, indexed=whole)
             self._write_shared(draft, "Protection plan")
         return Path(folder)
 
     @cached_property
     def _needs(self) -> Needs:
-        return find_needs(self.problem, self.plan)
+        return find_needs(self.species, self.review.details)
 
-    def _chain_list(self) -> Table:
-        extra = {name: column for a in self._extensions for name, column in a.chains.items()}
-        return Table({**chain_list(self.problem, self.plan).columns, **extra})
+    @cached_property
+    def _proofs(self) -> Proofs:
+        demands = Table(self.species.columns | self.review.details.columns)
+        return Proofs(self.grid, self.problem.goal, demands, "mean_chance" in demands.columns)
 
     def _own_extensions(self) -> list[Extension]:
-        return [measures(self.problem, self.plan), *super()._own_extensions()]
+        totals = self.review.totals
+        terms = Extension(totals, term_words(self.problem.goal, totals))
+        return [terms, *super()._own_extensions()]
 
     def _headline(self) -> Summary:
         return plan_summary(self.problem, self.plan)
 
     def _words(self, summary: Summary) -> list[str]:
-        return plan_words(summary, self.species, self.problem)
+        return plan_words(summary, self.review, self.problem.goal)
 
     def _figures(self) -> list[tuple[str, str]]:
         return plan_figures(self.summary)

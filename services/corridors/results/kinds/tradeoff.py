@@ -1,6 +1,5 @@
 """A curve of cost against dispersal distance, and its files."""
 
-import io
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -8,12 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from corridors.model import Status
+from corridors.model.formatting import at_least, counted, number, percent
 from corridors.results.blocks import Chart, ChartSeries, Hyperlinks, Layer, Section
-from corridors.results.formatting import at_least, counted, number, percent
 from corridors.results.io.folder import Place, Summary, publishing
 from corridors.results.io.table import Table, write_csv
 from corridors.results.kinds.result import Result
 from corridors.results.report import write_report
+from corridors.results.report.chart import draw_chart
 from corridors.results.report.markup import notebook_html
 from corridors.results.report.narrative import describe
 from corridors.results.tables.provenance import Source, provenance
@@ -97,7 +97,7 @@ class Tradeoff:
         """Replace any earlier result in `folder`."""
         with publishing(folder, self.summary, inputs=self._source.input_paths) as draft:
             write_csv(draft / "tradeoff.csv", self.table)
-            (draft / "tradeoff.png").write_bytes(self._picture())
+            (draft / "tradeoff.png").write_bytes(draw_chart(self._chart()))
             for point, name in zip(self.points, self.table["folder"], strict=True):
                 point.result.write(draft / name)
             self._write_report(draft / "report.html")
@@ -131,16 +131,11 @@ class Tradeoff:
 
     def _write_report(self, path: Path) -> None:
         table, first, last = self.table, self.points[0], self.points[-1]
-        series = [
-            ChartSeries("shortest plan found", table["budget"], table["distance"]),
-            ChartSeries("no plan is shorter", table["budget"], table["distance_bound"], "dashed"),
-        ]
         links = {
             f"Plan for a budget of {number(row['budget'])}": f"{row['folder']}/report.html"
             for row in table.rows()
         }
         shown = Table({k.replace("_", " "): v for k, v in table.columns.items() if k != "folder"})
-        chart = Chart("budget", f"total dispersal distance ({self._unit})", series)
         land = first.result.problem.land
         cells = np.concatenate([point.result.cells for point in self.points])
         words = self.summary["words"]
@@ -148,7 +143,10 @@ class Tradeoff:
             path,
             "Cost against dispersal distance",
             [*words[:-2], words[-1]],
-            [Section("The trade-off", [chart, shown]), Section("The plans", [Hyperlinks(links)])],
+            [
+                Section("The trade-off", [self._chart(), shown]),
+                Section("The plans", [Hyperlinks(links)]),
+            ],
             [Layer("Plans that protect the cell", np.bincount(cells, minlength=land.grid.size))],
             [
                 (number(first.cost), "cost of the first plan"),
@@ -159,42 +157,17 @@ class Tradeoff:
             land=land,
         )
 
-    def _picture(self) -> bytes:
-        """The paper's Figure 7: a bar runs from each unproven point down to its bound."""
-        from matplotlib.figure import Figure
-
-        budget, distance, bound = (
-            np.asarray(self.table[name], float) for name in ("budget", "distance", "distance_bound")
-        )
-        figure = Figure(figsize=(8, 5), dpi=130, layout="constrained")
-        axes, open_ = figure.subplots(), bound < distance
-        axes.plot(
-            budget, distance, "o-", color="#0072b2", markersize=4, label="shortest plan found"
-        )
-        if open_.any():
-            bars = [(distance - bound)[open_], np.zeros(open_.sum())]
-            label = "down to its proven bound"
-            axes.errorbar(
-                budget[open_],
-                distance[open_],
-                bars,
-                fmt="none",
-                color="#d55e00",
-                capsize=4,
-                label=label,
-            )
-        axes.set_xlabel("Budget for new land")
-        axes.set_ylabel(f"Total dispersal distance ({self._unit})")
-        axes.set_title("Cost against dispersal distance", loc="left")
-        axes.spines[["top", "right"]].set_visible(False)
-        axes.grid(color="#e8e8e8")
-        axes.legend(frameon=False)
-        file = io.BytesIO()
-        figure.savefig(file, format="png")
-        return file.getvalue()
+    def _chart(self) -> Chart:
+        """The paper's Figure 7."""
+        budget, table = self.table["budget"], self.table
+        series = [
+            ChartSeries("shortest plan found", budget, table["distance"]),
+            ChartSeries("no plan is shorter", budget, table["distance_bound"], dashed=True),
+        ]
+        return Chart("Budget for new land", f"Total dispersal distance ({self._unit})", series)
 
     def _repr_html_(self) -> str:
-        return notebook_html(self.summary["words"][:1], self._picture(), self.table)
+        return notebook_html(self.summary["words"][:1], draw_chart(self._chart()), self.table)
 
     def __repr__(self) -> str:
         first, last = (number(point.cost) for point in (self.points[0], self.points[-1]))

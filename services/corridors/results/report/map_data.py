@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 from corridors.model import Grid, Habitat, Plan, Problem
 from corridors.results.blocks import Layer, Section
 from corridors.results.io.folder import Summary
-from corridors.results.io.table import Table
 from corridors.results.report import palette
 from corridors.results.report.palette import Codes, PaintedLayer
 from corridors.results.tables.cells import Needs, can_tell_needed
+from corridors.results.tables.review import Review
 
 Json = dict[str, Any]
 
@@ -31,8 +31,9 @@ class ReportData:
     plan: Plan | None
     base: Codes
     needs: Needs | None
-    species: Table
+    review: Review
     summary: Summary
+    study: str
     sections: Sequence[Section]
     layers: Sequence[Layer]
 
@@ -61,25 +62,26 @@ def map_data(grid: Grid, base: Codes, layers: Sequence[Layer], first_layer: bool
 def subject_data(subject: ReportData, rows: NDArray[np.int64]) -> Json:
     """`rows` are the demands of the species table, the most important first."""
     problem, plan = subject.problem, subject.plan
-    graphs = [problem.graphs[row] for row in rows]
+    species, details = subject.review.species.take(rows), subject.review.details.take(rows)
+    columns = species["species"], species["scenario"], details["periods"]
     demands: list[Json] = [
-        {"species": g.demand.species, "scenario": g.demand.scenario, "periods": g.demand.periods}
-        for g in graphs
+        dict(zip(("species", "scenario", "periods"), row, strict=True))
+        for row in zip(*columns, strict=True)
     ]
     room = DETAIL_BYTES
     ranges: dict[bytes, int] = {}  # scenarios share today's range, and periods often repeat
     packed: list[str] = []
-    for row, graph, demand in zip(rows, graphs, demands, strict=True):
-        if room <= 0:
-            break
+    for row, (habitat, demand) in enumerate(zip(details["habitat"], demands, strict=True)):
+        if room <= 0 or habitat is None:
+            continue
         if plan:
-            chains = plan.proofs[row].chains
+            chains = details["proof"][row].chains
             moves = np.diff(chains, prepend=0).T if len(chains) else chains
             demand["chains"] = _pack(np.where(moves < 0, -2 * moves - 1, 2 * moves))
             room -= len(demand["chains"])
         demand["ranges"] = []
-        for period in range(graph.demand.habitat.periods):
-            runs = _runs(graph.demand.habitat, period)
+        for period in range(habitat.periods):
+            runs = _runs(habitat, period)
             index = ranges.setdefault(runs.tobytes(), len(ranges))
             if index == len(packed):
                 packed.append(_pack(runs))

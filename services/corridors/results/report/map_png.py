@@ -10,8 +10,8 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 from corridors.model import Grid, Land
+from corridors.model.formatting import counted, number
 from corridors.results.blocks import Layer
-from corridors.results.formatting import counted, number
 from corridors.results.report.palette import Codes, PaintedLayer, base_map, cell_shape, rgb
 
 _SIDE = 1100  # pixels along the longer side of the map

@@ -1,26 +1,15 @@
 """Blocks as HTML. Every text passes through `escape` here."""
 
 import base64
-import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from html import escape
 from itertools import groupby
-from typing import Any
 from urllib.parse import quote
 
-import numpy as np
-
 from corridors.results.blocks import Block, Chart, Hyperlinks, Section
-from corridors.results.formatting import number, percent
 from corridors.results.io.table import Table
-from corridors.results.report.chart import chart_html
-
-MAX_ROWS = 5000  # of a table in a report
-
-_WORDINGS: dict[str, Callable[[float], str]] = {
-    "gap": percent,
-    **dict.fromkeys(("x", "y", "to_x", "to_y"), "{:.9g}".format),
-}
+from corridors.results.io.table_html import table_html
+from corridors.results.report.chart import draw_chart
 
 
 def words_html(words: Iterable[str]) -> str:
@@ -46,46 +35,27 @@ def section_html(section: Section, name: str = "") -> str:
     return f"{start}<h2>{escape(section.title)}</h2>\n{body}</section>"
 
 
-def table_html(table: Table, limit: int = MAX_ROWS) -> str:
-    head, columns = [], []
-    for name, column in table.take(slice(limit)).columns.items():
-        values = column.tolist()
-        numeric = not any(isinstance(value, str) and value for value in values)
-        kind = ' class="n"' if numeric else ""
-        ours = re.fullmatch("[a-z_]+", name)  # other headings may be scenarios' names
-        head.append(
-            f'<th scope="col"{kind}>{escape(name.replace("_", " ") if ours else name)}</th>'
-        )
-        cells = {
-            value: _cell_html(value, kind, _WORDINGS.get(name, number)) for value in set(values)
-        }
-        columns.append(map(cells.__getitem__, values))
-    body = "\n".join(f"<tr>{''.join(row)}</tr>" for row in zip(*columns, strict=True))
-    html = (
-        f'<div class="scroll"><table><thead><tr>{"".join(head)}</tr></thead>'
-        f"<tbody>{body}</tbody></table></div>"
-    )
-    if len(table) > limit:
-        html += f'<p class="aside">These are the first {limit:,} of {len(table):,} rows.</p>'
-    return html
-
-
 def notebook_html(words: Iterable[str], picture: bytes | None, species: Table | None) -> str:
     """With no script or style sheet, which notebooks would strip."""
     html = words_html(words)
     if picture:
-        source = "data:image/png;base64," + base64.b64encode(picture).decode()
-        html += f'<img src="{source}" alt="Map of the result" width="760">'
+        html += _image_html("png", picture, "Map of the result")
     if species is not None:
-        html += table_html(species, limit=10)
+        html += table_html(species.columns, limit=10)
     return f'<div class="tex2jax_ignore mathjax_ignore">{html}</div>'
+
+
+def _image_html(kind: str, image: bytes, title: str) -> str:
+    source = f"data:image/{kind};base64,{base64.b64encode(image).decode()}"
+    return f'<img class="chart" src="{source}" alt="{escape(title)}" width="760">'
 
 
 def _block_html(block: Block) -> str:
     if isinstance(block, Table):
-        return table_html(block)
+        return table_html(block.columns)
     if isinstance(block, Chart):
-        return chart_html(block)
+        title = f"{block.y_label} against {block.x_label}"
+        return _image_html("svg+xml", draw_chart(block, "svg"), title)
     if isinstance(block, Hyperlinks):
         links = (
             f'<li><a href="./{quote(path)}">{escape(text)}</a></li>'
@@ -93,15 +63,3 @@ def _block_html(block: Block) -> str:
         )
         return f'<ul class="links">{"".join(links)}</ul>'
     return words_html([block])
-
-
-def _cell_html(value: Any, kind: str, worded: Callable[[float], str]) -> str:
-    if value is None or value != value:
-        return "<td></td>"
-    if isinstance(value, bool | np.bool_):
-        return f'<td{kind} data-value="{int(value)}">{"yes" if value else "no"}</td>'
-    if isinstance(value, int | float | np.number):
-        text = worded(float(value))
-        exact = "" if text == str(value) else f' data-value="{float(value)}"'
-        return f"<td{kind}{exact}>{text}</td>"
-    return f"<td>{escape(str(value))}</td>"

@@ -6,11 +6,11 @@ Words are paragraphs. One that begins with "- " is an item of a list.
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from corridors.model import Goal, Problem
+from corridors.model import Goal
+from corridors.model.formatting import at_least, counted, listed, number, percent, printable
 from corridors.model.ranks import reaches
-from corridors.results.formatting import at_least, counted, listed, number, percent, printable
 from corridors.results.io.folder import Summary
-from corridors.results.io.table import Table
+from corridors.results.tables.review import Review
 from corridors.results.tables.species import REASONS
 
 Row = dict[str, Any]
@@ -32,18 +32,18 @@ def describe(summary: Summary) -> str:
     return "\n".join(map(printable, lines))
 
 
-def plan_words(summary: Summary, species: Table, problem: Problem) -> list[str]:
-    rows = _rows(species, problem)
+def plan_words(summary: Summary, review: Review, goal: Goal) -> list[str]:
+    rows = _rows(review)
     unmet = [row for row in rows if not reaches(row["achieved"], row["required"])]
     return [
         _purchase(summary, rows, unmet),
         *_quality(summary, unmet),
-        *_targets(rows, unmet, problem.goal),
+        *_targets(rows, unmet, goal),
     ]
 
 
-def assessment_words(summary: Summary, species: Table, problem: Problem) -> list[str]:
-    rows, size = _rows(species, problem), summary["size"]
+def assessment_words(summary: Summary, review: Review, goal: Goal) -> list[str]:
+    rows, size = _rows(review), summary["size"]
     lacking = {row["species"] for row in rows if not reaches(row["existing"], row["required"])}
     if lacking:
         verdict = (
@@ -70,7 +70,7 @@ def assessment_words(summary: Summary, species: Table, problem: Problem) -> list
             f"{counted(size['open_demands'], 'requirement')}, on networks of "
             f"{counted(size['open_nodes'], 'node')} in all."
         )
-    return [verdict, scale, *_out_of_reach(rows, problem.goal)]
+    return [verdict, scale, *_out_of_reach(rows, goal)]
 
 
 def plan_figures(summary: Summary) -> list[tuple[str, str]]:
@@ -90,11 +90,11 @@ def plan_figures(summary: Summary) -> list[tuple[str, str]]:
     ]
 
 
-def _rows(species: Table, problem: Problem) -> list[Row]:
-    rows, several = species.rows(), len(set(species["scenario"])) > 1
-    for row, graph in zip(rows, problem.graphs, strict=True):
+def _rows(review: Review) -> list[Row]:
+    rows, several = review.species.rows(), len(set(review.species["scenario"])) > 1
+    for row, periods in zip(rows, review.details["periods"], strict=True):
         row["scenario"] = row["scenario"] if several else ""  # the only one goes without saying
-        row["periods_reached"] = (*graph.demand.periods, "").index(row["ends_in"])
+        row["periods_reached"] = (*periods, "").index(row["ends_in"])
     return rows
 
 

@@ -9,7 +9,7 @@ from html import escape
 from importlib import resources
 from pathlib import Path
 from string import Template
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,12 +17,10 @@ from numpy.typing import NDArray
 from corridors.model import Grid, Land
 from corridors.results.blocks import Block, Layer, Section
 from corridors.results.io.table import Table
-from corridors.results.report.markup import MAX_ROWS, figures_html, section_html, words_html
+from corridors.results.io.table_html import MAX_ROWS
+from corridors.results.report.map_data import ReportData, map_data, subject_data
+from corridors.results.report.markup import figures_html, section_html, words_html
 from corridors.results.report.palette import base_map
-from corridors.results.report.payload import ReportData, map_data, subject_data
-
-if TYPE_CHECKING:
-    from corridors.results.kinds.base import BaseResult
 
 _SCRIPTS = ("data.js", "map.js", "panel.js", "tables.js", "main.js")
 
@@ -35,19 +33,19 @@ def write_report(
     layers: Sequence[Layer] = (),
     figures: Sequence[tuple[str, str]] = (),
     land: Land | None = None,
-    result: "BaseResult | None" = None,
+    subject: ReportData | None = None,
     grid: Grid | None = None,
 ) -> None:
-    """The map is of `result` if there is one, else of `land`, else of `layers` alone on `grid`."""
+    """The map is of `subject` if there is one, else of `land`, else of `layers` alone on `grid`."""
     body, data, study = [section_html(section) for section in sections], None, ""
-    if result:
-        subject = result._subject()
-        rows = _by_importance(subject.species)[:MAX_ROWS]
-        data = map_data(result.grid, subject.base, [*layers, *subject.layers], bool(layers))
+    if subject:
+        rows = subject.review.by_importance()[:MAX_ROWS]
+        grid = subject.problem.land.grid
+        data = map_data(grid, subject.base, [*layers, *subject.layers], bool(layers))
         data |= subject_data(subject, rows)
         body.append(section_html(_species_section(subject, rows), "species-table"))
         body += map(section_html, [*subject.sections, *_closing_sections(subject)])
-        study = result.source.name
+        study = subject.study
     elif land:
         data = map_data(land.grid, base_map(land), layers, bool(layers))
     elif grid:
@@ -71,18 +69,11 @@ def write_report(
     path.write_text(page, encoding="utf-8", errors="replace", newline="\n")
 
 
-def _by_importance(species: Table) -> NDArray[np.int64]:
-    """First the species below their target, then those that need new land."""
-    short = species["achieved"] < species["target"]
-    served = species["existing"] >= species["required"]
-    return np.lexsort((served & ~short, ~short))
-
-
 def _species_section(subject: ReportData, rows: NDArray[np.int64]) -> Section:
     hidden = ("possible",) if subject.plan else ("possible", "achieved")
     columns = {
         name: column
-        for name, column in subject.species.take(rows).columns.items()
+        for name, column in subject.review.species.take(rows).columns.items()
         if name not in hidden and (column.dtype != object or any(column))
     }
     goal = subject.problem.goal
@@ -98,9 +89,9 @@ def _species_section(subject: ReportData, rows: NDArray[np.int64]) -> Section:
         ),
         Table(columns),
     ]
-    if len(rows) < len(subject.species):
+    if len(rows) < (total := len(subject.review.species)):
         blocks.append(
-            f"These are the {len(rows):,} rows that matter most, of {len(subject.species):,}. "
+            f"These are the {len(rows):,} rows that matter most, of {total:,}. "
             "species.csv has them all."
         )
     return Section("Species", blocks)

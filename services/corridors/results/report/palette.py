@@ -4,16 +4,15 @@ As in the paper's Figure 5, the more a cell matters the darker it is, so the map
 printer and any colour blindness.
 """
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from corridors.model import Cells, Grid, Habitat, Land, Mask
+from corridors.model import Cells, Grid, Land, Mask
+from corridors.model.formatting import number
 from corridors.results.blocks import Layer
-from corridors.results.formatting import number
 
 Codes = NDArray[np.uint8]
 
@@ -73,13 +72,12 @@ class PaintedLayer:
 
 def base_map(
     land: Land,
-    habitats: Iterable[Habitat] | None = None,
+    suitable: Mask | None = None,
     new_cells: Cells | None = None,
     essential: Mask | None = None,
 ) -> Codes:
     codes = np.where(land.for_sale, LAND, BLANK).astype(np.uint8)
-    if habitats is not None:
-        suitable = ever_suitable(habitats, land.grid)
+    if suitable is not None:
         codes[land.for_sale] = NOT_HABITAT
         codes[suitable] = np.where(land.for_sale[suitable], HABITAT, NOT_FOR_SALE)
     codes[land.transformed] = TRANSFORMED
@@ -90,15 +88,6 @@ def base_map(
     if essential is not None:
         codes[essential] = ESSENTIAL
     return codes
-
-
-def ever_suitable(habitats: Iterable[Habitat], grid: Grid) -> Mask:
-    """The cells that are in any of these habitats in any period."""
-    covering = np.zeros(grid.size + 1, np.int64)
-    for habitat in habitats:
-        np.add.at(covering, habitat.starts, 1)
-        np.add.at(covering, habitat.starts + habitat.lengths, -1)
-    return covering.cumsum()[:-1] > 0
 
 
 def cell_shape(grid: Grid) -> tuple[float, float | None]:

@@ -2,15 +2,13 @@
 
 import numpy as np
 
-from corridors.flow.bottleneck import minimum_cut
-from corridors.flow.need import requirement_of
-from corridors.model import Plan, Problem
-from corridors.model.ranks import reaches
+from corridors.model import Cells, Floats, Goal, Graph, Grid, Land, Mask
 from corridors.results.blocks import Layer, Section
 from corridors.results.extension import Extension
 from corridors.results.io.rasters import places
-from corridors.results.io.table import Table
-from corridors.results.tables.chains import joined
+from corridors.results.io.table import Table, joined
+
+Bottleneck = tuple[Cells, Cells, Floats]  # periods, cells, and what each can pass
 
 _EXPLANATION = (
     "Every route of a species below its target passes through one of these cells in the period"
@@ -20,38 +18,42 @@ _EXPLANATION = (
 )
 
 
-def bottlenecks_extension(problem: Problem, plan: Plan | None) -> Extension:
+def bottleneck(graph: Graph, land: Land, goal: Goal, within: Mask) -> Bottleneck:
+    # Imported on use: reading a stored result should not wait for the kernels.
+    from corridors.flow.bottleneck import minimum_cut
+    from corridors.flow.need import requirement_of
+
+    return minimum_cut(requirement_of(graph, land.grid, goal), within)
+
+
+def bottlenecks_extension(grid: Grid, species: Table, details: Table) -> Extension:
     """bottlenecks.csv, bottlenecks.tif and their part of the report; nothing if there are none."""
-    land, names, cells, capacities, overview = problem.land, [], [], [], []
-    for index, graph in enumerate(problem.graphs):
-        demand, limits = graph.demand, {}
-        if graph.required and not reaches(graph.required, graph.target):
-            limits["land"] = land.usable
-        if plan and not reaches(plan.proofs[index].achieved, graph.required):
-            limits["plan"] = land.held(plan.cells)
-        for limit, within in limits.items():
-            period, cut, capacity = minimum_cut(
-                requirement_of(graph, land.grid, problem.goal), within
-            )
-            if not len(cut):
+    overview, parts, held_back = [], [], dict[str, list[Cells]]()
+    cuts = zip(details["land_bottleneck"], details["plan_bottleneck"], strict=True)
+    for row, own in enumerate(cuts):
+        for limit, found in zip(("land", "plan"), own, strict=True):
+            if found is None or not len(found[1]):
                 continue
-            who = {"species": demand.species, "scenario": demand.scenario, "limit": limit}
-            names += [who | {"period": demand.periods[t]} for t in period]
-            cells.append(cut)
-            capacities.append(capacity)
-            periods = ", ".join(demand.periods[t] for t in np.unique(period))
+            period, cut, capacity = found
+            labels = np.array(details["periods"][row], object)
+            who = {name: species[name][row] for name in ("species", "scenario")} | {"limit": limit}
+            parts.append((labels[period], cut, capacity))
+            held_back.setdefault(who["species"], []).append(cut)
+            who["periods"] = ", ".join(labels[np.unique(period)])
             sizes = {"cells": len(np.unique(cut)), "can pass": round(float(capacity.sum()), 6)}
-            overview.append(who | {"periods": periods, **sizes, "target": graph.target})
+            overview.append(who | sizes | {"target": species["target"][row]})
     if not overview:
         return Extension()
-    every = joined(cells, np.int32)
-    columns = Table.from_rows(names).columns | places(land.grid, every)
-    table = Table(columns | {"capacity": joined(capacities, float)})
-    pairs = {(name["species"], cell) for name, cell in zip(names, every.tolist(), strict=True)}
-    counts = np.bincount([cell for _, cell in pairs], minlength=land.grid.size).astype(np.uint16)
+    about, (periods, cells, capacities) = Table.from_rows(overview), zip(*parts, strict=True)
+    names = {n: about[n].repeat([*map(len, cells)]) for n in ("species", "scenario", "limit")}
+    names |= {"period": joined(periods, object)} | places(grid, joined(cells, np.int32))
+    table = Table(names | {"capacity": joined(capacities, float)})
+    counts = np.zeros(grid.size, np.uint16)
+    for own_cells in held_back.values():
+        counts[np.concatenate(own_cells)] += 1
     return Extension(
         summary={"bottleneck_cells": int(np.count_nonzero(counts))},
-        sections=[Section("Bottlenecks", [_EXPLANATION, Table.from_rows(overview)])],
+        sections=[Section("Bottlenecks", [_EXPLANATION, about])],
         layers=[Layer("Bottlenecks", counts, note="species held back by the cell")],
         tables={"bottlenecks.csv": table},
         rasters={"bottlenecks.tif": counts},

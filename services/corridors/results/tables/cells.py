@@ -12,11 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from corridors.model import Cells, Goal, Graph, Mask, Plan, Problem, Proof, no_cells
+from corridors.model import Cells, Goal, Graph, Land, Mask, Plan, Problem, Proof, no_cells
 from corridors.results.io.rasters import places
-from corridors.results.io.table import Table
-from corridors.results.tables.chains import joined
-from corridors.results.verify.chains import requirements_bind
+from corridors.results.io.table import Table, joined
 
 USED, NEEDED, ESSENTIAL = 1, 2, 3
 
@@ -36,24 +34,42 @@ def can_tell_needed(goal: Goal) -> bool:
     return goal.flow == "chains" and goal.disjoint == "per-period"
 
 
-def find_needs(problem: Problem, plan: Plan) -> Needs:
-    names = list(dict.fromkeys(graph.demand.species for graph in problem.graphs))
-    position = {name: index for index, name in enumerate(names)}
-    held, binding = problem.land.held(plan.cells), requirements_bind(problem)
+def needed_cells(graph: Graph, land: Land, goal: Goal, held: Mask, achieved: float) -> Cells:
+    """The new cells that it would miss, each alone. None where that cannot be told."""
+    chains = int(min(achieved, graph.required))
+    if not can_tell_needed(goal) or graph.existing >= chains:
+        return no_cells()
+    from corridors import flow
+
+    network = flow.network_of(graph.core.within(held), graph.demand.dispersal, land.grid.width)
+    cells = flow.essential_cells(network, chains)[1]
+    return cells[land.for_sale[cells]]
+
+
+def used_cells(proof: Proof) -> Cells:
+    """With repeats."""
+    if proof.flows is None:
+        return proof.chains.ravel()
+    return joined([proof.chains.ravel(), proof.flows.origin, proof.flows.destination], np.int32)
+
+
+def find_needs(species: Table, details: Table) -> Needs:
+    rows: dict[str, list[int]] = {}
+    for row, name in enumerate(species["species"]):
+        rows.setdefault(name, []).append(row)
     keys = []
-    for graph, proof in zip(problem.graphs, plan.proofs, strict=True):
-        levels = {
-            USED: _used(proof),
-            NEEDED: _needed(problem, graph, proof, held),
-            ESSENTIAL: graph.essential if binding else no_cells(),
-        }
-        for level, cells in levels.items():
-            pair = cells.astype(np.int64) * len(names) + position[graph.demand.species]
-            keys.append(pair * 4 + level)
+    for position, own in enumerate(rows.values()):
+        levels = (
+            map(used_cells, details["proof"][own]),
+            details["needed"][own],
+            details["essential"][own],
+        )
+        for level, cells in zip((USED, NEEDED, ESSENTIAL), levels, strict=True):
+            keys.append((np.unique(joined(cells, np.int64)) * len(rows) + position) * 4 + level)
     pair, levels_found = np.divmod(np.sort(joined(keys, np.int64)), 4)
     highest = np.diff(pair, append=-1) != 0
-    cell, species = np.divmod(pair[highest], max(len(names), 1))
-    return Needs(names, cell, species, levels_found[highest])
+    cell, position_of = np.divmod(pair[highest], max(len(rows), 1))
+    return Needs(list(rows), cell, position_of, levels_found[highest])
 
 
 def needs_table(problem: Problem, plan: Plan, needs: Needs) -> Table:
@@ -84,20 +100,3 @@ def marxan_table(problem: Problem, plan: Plan) -> Table:
     units = np.flatnonzero(problem.land.usable)
     solution = problem.land.held(plan.cells)[units].astype(np.uint8)
     return Table({"planning_unit": units + 1, "solution": solution})
-
-
-def _used(proof: Proof) -> Cells:
-    moves = [] if proof.flows is None else [proof.flows.origin, proof.flows.destination]
-    return np.unique(joined([proof.chains.ravel(), *moves], np.int32))
-
-
-def _needed(problem: Problem, graph: Graph, proof: Proof, held: Mask) -> Cells:
-    chains = int(min(proof.achieved, graph.required))
-    if not can_tell_needed(problem.goal) or graph.existing >= chains:
-        return no_cells()
-    from corridors import flow
-
-    land = problem.land
-    network = flow.network_of(graph.core.within(held), graph.demand.dispersal, land.grid.width)
-    cells = flow.essential_cells(network, chains)[1]
-    return cells[land.for_sale[cells]]

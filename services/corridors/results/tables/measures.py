@@ -2,40 +2,36 @@
 
 import numpy as np
 
-from corridors.model import Plan, Problem
-from corridors.results.extension import Extension
-from corridors.results.formatting import number
+from corridors.model import Floats, Goal, Plan, Problem
+from corridors.model.formatting import number
 from corridors.results.io.table import Column
-from corridors.results.tables.chains import joined
-from corridors.results.verify.flows import chain_chances, chain_lengths, population, terms
+from corridors.results.verify.flows import chain_chances, chain_lengths, population
 
 
-def measures(problem: Problem, plan: Plan) -> Extension:
+def measures(problem: Problem, plan: Plan) -> tuple[dict[str, Column], list[Floats | None]]:
+    """More columns of species.csv, and for each demand its chains' chances, if it has any."""
     land, goal = problem.land, problem.goal
     pairs = list(zip(problem.graphs, plan.proofs, strict=True))
     species: dict[str, Column] = {}
-    chains: dict[str, Column] = {}
+    chances: list[Floats | None] = [None] * len(pairs)
     if goal.flow == "chains":
-        lengths = [chain_lengths(graph, land, goal, proof.chains) for graph, proof in pairs]
-        species["distance"] = [float(each.sum()) for each in lengths]
-        chains["distance"] = joined(lengths, float)
-        found = [chain_chances(graph, land, goal, proof.chains) for graph, proof in pairs]
-        if any(each is not None for each in found):
-            chances = [
-                np.ones(len(length)) if each is None else each
-                for each, length in zip(found, lengths, strict=True)
-            ]
-            species["mean_chance"] = [each.mean() if len(each) else np.nan for each in chances]
-            chains["chance"] = joined(chances, float)
+        species["distance"] = [
+            float(chain_lengths(g, land, goal, p.chains).sum()) for g, p in pairs
+        ]
+        chances = [chain_chances(graph, land, goal, proof.chains) for graph, proof in pairs]
+    if any(own is not None for own in chances):
+        species["mean_chance"] = [
+            np.nan if not len(proof.chains) else 1.0 if own is None else own.mean()
+            for own, proof in zip(chances, plan.proofs, strict=True)
+        ]
     if goal.objective == "population":
         species["population"] = [population(graph, proof) for graph, proof in pairs]
-    totals = terms(problem, plan.cells, plan.proofs)
-    return Extension(totals, species, chains, _words(problem, totals))
+    return species, chances
 
 
-def _words(problem: Problem, totals: dict[str, float]) -> list[str]:
+def term_words(goal: Goal, totals: dict[str, float]) -> list[str]:
     """Only the terms that the goal has an interest in."""
-    goal, said = problem.goal, []
+    said = []
     if goal.budget is not None:
         said.append(f"The budget is {number(goal.budget)}.")
     if goal.objective == "distance" or goal.distance_weight or goal.max_distance is not None:

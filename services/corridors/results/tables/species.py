@@ -1,10 +1,11 @@
 """species.csv: what each species can have, and why some cannot reach their target."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
 
-from corridors.model import Demand, Goal, Graph, Land, Plan, Problem
+from corridors.model import Demand, Goal, Graph, Land
 from corridors.model.ranks import reaches
 from corridors.results.io.table import Column, Table
 
@@ -19,11 +20,14 @@ REASONS = {
 }
 
 
-def species_table(problem: Problem, plan: Plan | None = None) -> Table:
-    """A row for each graph. With no plan, `achieved` is what the reserves hold."""
-    graphs = problem.graphs
-    achieved = [p.achieved for p in plan.proofs] if plan else [g.existing for g in graphs]
-    limits = [_limit(graph, problem.land, problem.goal) for graph in graphs]
+Limit = tuple[str, str, str]  # reason, limiting_period, ends_in
+
+
+def limit_of(graph: Graph, land: Land, goal: Goal) -> Limit:
+    return *_reason(graph, land, goal), "" if graph.required else _ends_in(graph.demand, land)
+
+
+def species_table(graphs: Sequence[Graph], achieved: Column, limits: Sequence[Limit]) -> Table:
     columns: dict[str, Column] = {
         "species": [graph.demand.species for graph in graphs],
         "scenario": [graph.demand.scenario for graph in graphs],
@@ -32,9 +36,9 @@ def species_table(problem: Problem, plan: Plan | None = None) -> Table:
         "required": [graph.required for graph in graphs],
         "existing": [graph.existing for graph in graphs],
         "achieved": achieved,
-        "reason": [reason for reason, _ in limits],
-        "limiting_period": [period for _, period in limits],
-        "ends_in": ["" if g.required else _ends_in(g.demand, problem.land) for g in graphs],
+        "reason": [limit[0] for limit in limits],
+        "limiting_period": [limit[1] for limit in limits],
+        "ends_in": [limit[2] for limit in limits],
         "dispersal": [graph.demand.dispersal.text for graph in graphs],
     }
     if all(graph.ceiling is None for graph in graphs):
@@ -43,7 +47,7 @@ def species_table(problem: Problem, plan: Plan | None = None) -> Table:
     return Table({**columns, "possible_at_most": ceilings})
 
 
-def _limit(graph: Graph, land: Land, goal: Goal) -> tuple[str, str]:
+def _reason(graph: Graph, land: Land, goal: Goal) -> tuple[str, str]:
     """Why a species is below its target, and in which period if one period alone explains it."""
     if reaches(graph.required, graph.target):
         return "", ""

@@ -51,15 +51,6 @@ def requirements_bind(problem: Problem) -> bool:
     return not goal.allows_shortfall and (goal.scenarios_met or math.inf) >= len(scenarios)
 
 
-def essential_mask(problem: Problem) -> Mask:
-    """The cells without which no plan is feasible."""
-    mask = np.zeros(problem.land.grid.size, bool)
-    if requirements_bind(problem):
-        for graph in problem.graphs:
-            mask[graph.essential] = True
-    return mask
-
-
 def _cell_faults(land: Land, cells: Cells) -> Iterator[str]:
     if (np.diff(cells) <= 0).any():
         yield "its cells repeat or are out of order"

@@ -1,6 +1,6 @@
 """Verification of flows, and of every term and constraint of a goal.
 
-Like `check`, it works from the model's plain values and uses nothing of the kernels or the solver.
+Like `chains`, it works from the model's plain values and uses nothing of the kernels or the solver.
 """
 
 from collections.abc import Iterator, Sequence
