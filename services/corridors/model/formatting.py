@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import SupportsFloat
 
 
 def number(value: float) -> str:
@@ -17,9 +18,9 @@ def at_least(bound: float) -> str:
     return number(math.floor(bound * 10**decimals + 1e-6) / 10**decimals)
 
 
-def counted(count: float, noun: str, plural: str | None = None) -> str:
+def counted(count: SupportsFloat, noun: str, plural: str | None = None) -> str:
     plural = plural or (noun if noun.endswith("species") else noun + "s")
-    return f"{number(count)} {noun if count == 1 else plural}"
+    return f"{number(float(count))} {noun if count == 1 else plural}"
 
 
 def percent(share: float) -> str:

@@ -5,7 +5,6 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
-from functools import partial
 from itertools import chain, islice
 from typing import Any, Protocol, TypeVar
 
@@ -66,4 +65,6 @@ class Threads:
             yield from map(task, items)
             return
         with ThreadPoolExecutor(self.count) as pool:
-            yield from ordered_map(task, items, partial(pool.submit, task), lambda: 4 * self.count)
+            yield from ordered_map(
+                task, items, lambda item: pool.submit(task, item), lambda: 4 * self.count
+            )

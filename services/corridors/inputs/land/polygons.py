@@ -10,11 +10,12 @@ import shapely
 from numpy.typing import NDArray
 from pyogrio.errors import DataLayerError, DataSourceError
 
-from corridors.inputs.diagnostics import counted, some
+from corridors.inputs.diagnostics import some
 from corridors.inputs.files import formats
 from corridors.inputs.files.access import Access
 from corridors.inputs.readers import grids
 from corridors.model import Floats, Grid, InputError
+from corridors.model.formatting import counted
 
 Shapes = NDArray[np.object_]
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from corridors.inputs.diagnostics import Diagnostics, counted
+from corridors.inputs.diagnostics import Diagnostics
 from corridors.inputs.files import formats
 from corridors.inputs.files.access import Access
 from corridors.inputs.readers import grids
@@ -14,6 +14,7 @@ from corridors.inputs.readers.rasters import Band, Raster, open_raster
 from corridors.inputs.readers.values import check_fill, check_has_data, value_range
 from corridors.inputs.settings import LandSettings, LayerSettings
 from corridors.model import Cells, Floats, Grid, InputError, Land, Mask
+from corridors.model.formatting import counted
 
 AREA = "area"  # the cost that is no file
 AREAS = ("protected", "transformed", "locked_in", "locked_out")

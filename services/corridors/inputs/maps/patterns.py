@@ -5,12 +5,13 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from corridors.inputs.diagnostics import counted, some
+from corridors.inputs.diagnostics import some
 from corridors.inputs.files.access import Access
 from corridors.inputs.maps.table import MapSource
 from corridors.inputs.periods import CURRENT_WORDS, Period, parse_period
 from corridors.inputs.text import name_key
 from corridors.model import InputError
+from corridors.model.formatting import counted
 from corridors_client.study_files import without_scenario
 
 FIELDS = ("{species}", "{scenario}", "{period}", "*")

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from corridors.inputs.diagnostics import counted
 from corridors.inputs.readers.rasters import Band
 from corridors.model import Floats, InputError, Mask
+from corridors.model.formatting import counted
 
 _LOW_FILLS = (-99, -128, -999, -9999, -32767, -32768, -99999, -(2**31) + 1, -(2**31))
 _HIGH_FILLS = (9999, 32767, 65535, 99999, 2**31 - 1, 2**32 - 1)

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from corridors.inputs.diagnostics import Diagnostics, counted, some
+from corridors.inputs.diagnostics import Diagnostics, some
 from corridors.inputs.files.access import Access
 from corridors.inputs.files.folder import Folder
 from corridors.inputs.maps.table import MapSource
@@ -22,6 +22,7 @@ from corridors.inputs.study.load import load_study
 from corridors.inputs.study.traits import THRESHOLD_TABLE, threshold_column
 from corridors.inputs.text import escaped
 from corridors.model import InputError
+from corridors.model.formatting import counted
 
 STUDY, TABLE = "study.toml", "maps.csv"
 DISPERSAL, CHAINS, THRESHOLD = "square 1", 35, 0.5  # stand-ins, until the planner chooses

@@ -7,7 +7,7 @@ from itertools import groupby
 import numpy as np
 from numpy.typing import NDArray
 
-from corridors.inputs.diagnostics import as_one, counted
+from corridors.inputs.diagnostics import as_one
 from corridors.inputs.files.access import Access
 from corridors.inputs.maps.catalogue import Key
 from corridors.inputs.maps.table import MapSource
@@ -18,6 +18,7 @@ from corridors.inputs.readers.values import Suitability, check_has_data, value_r
 from corridors.inputs.settings import MapSettings
 from corridors.inputs.study.demand_specs import DemandSpec
 from corridors.model import Demand, Floats, Grid, Habitat, InputError, LimitError, Mask
+from corridors.model.formatting import counted
 
 MOST_VALUES = 1 << 25  # cells x maps in a batch, unless one demand has more
 Bits = NDArray[np.uint8]  # a mask, packed
