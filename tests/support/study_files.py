@@ -123,7 +123,7 @@ def refusal(folder, table=TABLE, **sections):
     return str(refused.value)
 
 
-def write_polygons(path, shapes, crs=UTM, **options):
+def write_polygons(path, shapes, crs=UTM, fields=None, **options):
     """Shapes are given in columns and rows of the usual grid."""
     import pyogrio
     import pyproj
@@ -133,8 +133,14 @@ def write_polygons(path, shapes, crs=UTM, **options):
     placed = shapely.transform(
         np.array(shapes, object), lambda xy: np.transpose(project(*(KM_CELLS @ tuple(xy.T))))
     )
-    kind = "Polygon" if path.suffix == ".shp" else "Unknown"
-    pyogrio.raw.write(path, shapely.to_wkb(placed), [], [], geometry_type=kind, crs=crs, **options)
+    kind = shapes[0].geom_type if path.suffix in (".shp", ".gdb") else "Unknown"
+    options = {"geometry_type": kind, "crs": crs} | options
+    options |= {"driver": "OpenFileGDB"} if path.suffix == ".gdb" else {}
+    columns = [
+        np.array(c, object if isinstance(c[0], str) else None) for c in (fields or {}).values()
+    ]
+    path.parent.mkdir(parents=True, exist_ok=True)
+    pyogrio.raw.write(path, shapely.to_wkb(placed), columns, list(fields or ()), **options)
 
 
 class Stored:

@@ -31,6 +31,7 @@ _REPLACING = {
     ".grd": (".gri",),
 }
 _ALONE = (".csv", ".tsv", ".xlsx", ".toml", ".gpkg", ".geojson", ".json")
+POLYGON_SUFFIXES = (".shp", ".gpkg", ".geojson", ".kml", ".fgb", ".gml", ".zip")
 _PATH_KEYS = {
     "maps": ("table", "threshold_table", "grid", "pattern"),
     "species": ("table",),
@@ -55,7 +56,7 @@ def study_files(study: Path) -> dict[str, Path]:
         for key in keys if isinstance(values, dict) else ():
             for text in _texts(settings[section].get(key)):
                 found = folder.matching(text) if key == "pattern" else folder.named(text)
-                names.update(found)
+                names.update(found or (folder.polygons_in(text) if section == "land" else ()))
                 if (section, key) == ("maps", "table") and found:
                     for cell in _cells(folder.root / found[0], settings["maps"]):
                         names.update(folder.named(cell, posixpath.dirname(found[0])))
@@ -76,9 +77,17 @@ def sidecar_names(name: str) -> dict[str, str]:
     return {end: name + end for end in ADDED} | {end: stem + end for end in replacing}
 
 
+def holds_polygons(name: str) -> bool:
+    """Whether a file in a folder or a zip file may be part of a layer of polygons."""
+    if any(part.startswith((".", "__MACOSX")) and part != ".." for part in name.split("/")):
+        return False
+    return name.lower().endswith((*POLYGON_SUFFIXES, *_REPLACING[".shp"], ".gdbtable", ".gdbtablx"))
+
+
 def without_scenario(pattern: str) -> str:
     """Today's map may leave out the scenario, along with the separator next to it."""
-    return re.sub(r"\{scenario\}[-_./]|[-_.]\{scenario\}(?=\.\w+$)", "", pattern)
+    field = r"\{(?:scenario|model|pathway)\}"
+    return re.sub(rf"{field}[-_./]|([-_.]{field})+(?=\.\w+$)", "", pattern)
 
 
 def folded(name: str) -> str:
@@ -117,6 +126,11 @@ class _Folder:
     def named(self, text: str, beside: str = "") -> list[str]:
         name = self._spelt(_parts(text, beside))
         return [name] if name and (self.root / name).is_file() else []
+
+    def polygons_in(self, text: str) -> list[str]:
+        name = self._spelt(_parts(text))
+        paths = (path for path in (self.root / name).rglob("*") if path.is_file()) if name else ()
+        return list(filter(holds_polygons, (p.relative_to(self.root).as_posix() for p in paths)))
 
     def matching(self, pattern: str) -> list[str]:
         found: set[Path] = set()

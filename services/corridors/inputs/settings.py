@@ -38,6 +38,18 @@ def _as_layer(value: Any) -> Any:
     return {"path": value} if isinstance(value, str) else value
 
 
+def _as_value(value: Any) -> Any:
+    return str(value) if isinstance(value, int | float) else value
+
+
+def _as_choice(value: Any) -> Any:
+    if isinstance(value, dict):
+        return [{"field": field, "values": values} for field, values in value.items()]
+    if not isinstance(value, list):
+        raise ValueError('should name fields and their values, as in { STATUS = "Proposed" }')
+    return value
+
+
 def _dispersal(text: str) -> str:
     return Reach.parse(text).text
 
@@ -71,6 +83,16 @@ class SettingsTable(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
 
+class FieldValues(SettingsTable):
+    """The features whose field holds any of these values."""
+
+    field: str
+    values: OneOrMore[Annotated[str, BeforeValidator(_as_value)]]
+
+
+Choice = Annotated[list[FieldValues], BeforeValidator(_as_choice)]
+
+
 class LayerSettings(SettingsTable):
     """One file of land."""
 
@@ -80,6 +102,11 @@ class LayerSettings(SettingsTable):
     crs: Text | None = None
     nodata: NoData | None = None
     cover: Share | None = None
+    keep: Choice | None = None  # features that meet all of these
+    skip: Choice | None = None  # and none of these
+    field: str | None = None  # of a price, or of whether a feature counts
+    per: Literal["feature", "km2", "cell"] | None = None  # what a field's price buys
+    buffer_points: str | None = None  # the field of each point's area in km²
 
 
 Layer = Annotated[LayerSettings, BeforeValidator(_as_layer)]

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from corridors.inputs import load_study
-from corridors.inputs.land.polygons import covered_shares
+from corridors.inputs.land.cover import covered_shares
 from corridors.model import Grid
 from tests.support.study_files import (
     DEGREE_CELLS,

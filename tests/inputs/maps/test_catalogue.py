@@ -45,3 +45,10 @@ def test_a_species_with_no_listed_period_is_named(tmp_path):
     rows = table(b=(2010, 2020)) + "z,b,2010,maps.tif,1\n"
     study = corridors.load_study(write_study(tmp_path, rows, maps={"periods": [2000, 2020]}))
     assert study.notes == ("left out, with no map of any listed period: z",)
+
+
+def test_columns_of_model_and_pathway_name_the_scenario(tmp_path):
+    rows = "Sp,GCM,SSP,time,file_path,band\na,NA,NA,2000,maps.tif,1\n"
+    rows += "a,MIROC6,ssp126,2050,maps.tif,2\na,MIROC6,ssp585,2050,maps.tif,3\n"
+    study = corridors.load_study(write_study(tmp_path, rows))
+    assert study.scenarios == ("MIROC6_ssp126", "MIROC6_ssp585")

@@ -106,7 +106,7 @@ def test_a_formula_that_was_never_worked_out_is_not_an_empty_cell(tmp_path):
         ("species,dispersal\nProtea repens,far\n", "column dispersal: 'far' should be like"),
         ("species,treshold\nProtea repens,1\n", "call it threshold"),
         ("species,chains,Chains\nProtea repens,1,2\n", "two columns called chains"),
-        ("name,chains\nProtea repens,1\n", "no column called species"),
+        ("plant,chains\nProtea repens,1\n", "no column called species"),
         ("species,chains\nProtea repens,1\nProtea.repens,2\n", "same species as 'Protea repens'"),
         ("species,chains\nProtea repnes,1\n", "if it is Protea repens, spell it so"),
         ("species,chains,area_km2\nProtea repens,1,2\n", "as well as chains"),

@@ -21,6 +21,34 @@ else:
 
 DESCRIPTOR: _descriptor.FileDescriptor
 
+class _PriceBasis:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _PriceBasisEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_PriceBasis.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    PRICE_BASIS_UNSPECIFIED: _PriceBasis.ValueType  # 0
+    """As PRICE_BASIS_FEATURE."""
+    PRICE_BASIS_FEATURE: _PriceBasis.ValueType  # 1
+    """The whole polygon."""
+    PRICE_BASIS_KM2: _PriceBasis.ValueType  # 2
+    """A square kilometre of it."""
+    PRICE_BASIS_CELL: _PriceBasis.ValueType  # 3
+    """One cell of it."""
+
+class PriceBasis(_PriceBasis, metaclass=_PriceBasisEnumTypeWrapper):
+    """What the price in a polygon's field buys."""
+
+PRICE_BASIS_UNSPECIFIED: PriceBasis.ValueType  # 0
+"""As PRICE_BASIS_FEATURE."""
+PRICE_BASIS_FEATURE: PriceBasis.ValueType  # 1
+"""The whole polygon."""
+PRICE_BASIS_KM2: PriceBasis.ValueType  # 2
+"""A square kilometre of it."""
+PRICE_BASIS_CELL: PriceBasis.ValueType  # 3
+"""One cell of it."""
+Global___PriceBasis: _TypeAlias = PriceBasis  # noqa: Y015
+
 class _CostResampling:
     ValueType = _typing.NewType("ValueType", _builtins.int)
     V: _TypeAlias = ValueType  # noqa: Y015
@@ -236,7 +264,7 @@ class MapSettings(_message.Message):
     baseline: _builtins.str
     """The scenario whose maps every other scenario shares."""
     uneven_scenarios: _builtins.bool
-    """Whether a species may be absent from some scenarios."""
+    """Whether a scenario may lack a period that another has."""
     current_year: _builtins.float
     """The year that the period "current" stands for."""
     threshold: _builtins.float
@@ -463,7 +491,7 @@ Global___LandSettings: _TypeAlias = LandSettings  # noqa: Y015
 
 @_typing.final
 class Layer(_message.Message):
-    """One raster, or one file of polygons."""
+    """One raster, or polygons: a file, a zip file or a folder."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -473,6 +501,11 @@ class Layer(_message.Message):
     CRS_FIELD_NUMBER: _builtins.int
     NODATA_FIELD_NUMBER: _builtins.int
     COVER_FIELD_NUMBER: _builtins.int
+    KEEP_FIELD_NUMBER: _builtins.int
+    SKIP_FIELD_NUMBER: _builtins.int
+    FIELD_FIELD_NUMBER: _builtins.int
+    PER_FIELD_NUMBER: _builtins.int
+    BUFFER_POINTS_FIELD_NUMBER: _builtins.int
     path: _builtins.str
     """Its path."""
     band: _builtins.str
@@ -483,9 +516,23 @@ class Layer(_message.Message):
     """Its coordinate system, if it has none."""
     cover: _builtins.float
     """The share of a cell that its polygons must cover for the cell to count."""
+    field: _builtins.str
+    """The field that holds each polygon's price, or whether it counts."""
+    per: Global___PriceBasis.ValueType
+    """What that price buys."""
+    buffer_points: _builtins.str
+    """The field that holds each point's area in square kilometres, to buffer it by."""
     @_builtins.property
     def nodata(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """Values that mean no data, where the files do not say so."""
+
+    @_builtins.property
+    def keep(self) -> _containers.RepeatedCompositeFieldContainer[Global___FieldValues]:
+        """Take only the features that meet all of these."""
+
+    @_builtins.property
+    def skip(self) -> _containers.RepeatedCompositeFieldContainer[Global___FieldValues]:
+        """Leave out the features that meet any of these."""
 
     def __init__(
         self,
@@ -496,17 +543,26 @@ class Layer(_message.Message):
         crs: _builtins.str | None = ...,
         nodata: _abc.Iterable[_builtins.float] | None = ...,
         cover: _builtins.float | None = ...,
+        keep: _abc.Iterable[Global___FieldValues] | None = ...,
+        skip: _abc.Iterable[Global___FieldValues] | None = ...,
+        field: _builtins.str | None = ...,
+        per: Global___PriceBasis.ValueType = ...,
+        buffer_points: _builtins.str | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_band", b"_band", "_cover", b"_cover", "_crs", b"_crs", "_layer", b"_layer", "_path", b"_path", "band", b"band", "cover", b"cover", "crs", b"crs", "layer", b"layer", "path", b"path"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_band", b"_band", "_buffer_points", b"_buffer_points", "_cover", b"_cover", "_crs", b"_crs", "_field", b"_field", "_layer", b"_layer", "_path", b"_path", "band", b"band", "buffer_points", b"buffer_points", "cover", b"cover", "crs", b"crs", "field", b"field", "layer", b"layer", "path", b"path"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_band", b"_band", "_cover", b"_cover", "_crs", b"_crs", "_layer", b"_layer", "_path", b"_path", "band", b"band", "cover", b"cover", "crs", b"crs", "layer", b"layer", "nodata", b"nodata", "path", b"path"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_band", b"_band", "_buffer_points", b"_buffer_points", "_cover", b"_cover", "_crs", b"_crs", "_field", b"_field", "_layer", b"_layer", "_path", b"_path", "band", b"band", "buffer_points", b"buffer_points", "cover", b"cover", "crs", b"crs", "field", b"field", "keep", b"keep", "layer", b"layer", "nodata", b"nodata", "path", b"path", "per", b"per", "skip", b"skip"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__band: _TypeAlias = _typing.Literal["band"]  # noqa: Y015
     _WhichOneofArgType__band: _TypeAlias = _typing.Literal["_band", b"_band"]  # noqa: Y015
+    _WhichOneofReturnType__buffer_points: _TypeAlias = _typing.Literal["buffer_points"]  # noqa: Y015
+    _WhichOneofArgType__buffer_points: _TypeAlias = _typing.Literal["_buffer_points", b"_buffer_points"]  # noqa: Y015
     _WhichOneofReturnType__cover: _TypeAlias = _typing.Literal["cover"]  # noqa: Y015
     _WhichOneofArgType__cover: _TypeAlias = _typing.Literal["_cover", b"_cover"]  # noqa: Y015
     _WhichOneofReturnType__crs: _TypeAlias = _typing.Literal["crs"]  # noqa: Y015
     _WhichOneofArgType__crs: _TypeAlias = _typing.Literal["_crs", b"_crs"]  # noqa: Y015
+    _WhichOneofReturnType__field: _TypeAlias = _typing.Literal["field"]  # noqa: Y015
+    _WhichOneofArgType__field: _TypeAlias = _typing.Literal["_field", b"_field"]  # noqa: Y015
     _WhichOneofReturnType__layer: _TypeAlias = _typing.Literal["layer"]  # noqa: Y015
     _WhichOneofArgType__layer: _TypeAlias = _typing.Literal["_layer", b"_layer"]  # noqa: Y015
     _WhichOneofReturnType__path: _TypeAlias = _typing.Literal["path"]  # noqa: Y015
@@ -514,15 +570,49 @@ class Layer(_message.Message):
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__band) -> _WhichOneofReturnType__band | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__buffer_points) -> _WhichOneofReturnType__buffer_points | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__cover) -> _WhichOneofReturnType__cover | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__crs) -> _WhichOneofReturnType__crs | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__field) -> _WhichOneofReturnType__field | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__layer) -> _WhichOneofReturnType__layer | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__path) -> _WhichOneofReturnType__path | None: ...
 
 Global___Layer: _TypeAlias = Layer  # noqa: Y015
+
+@_typing.final
+class FieldValues(_message.Message):
+    """The features whose field holds any of these values."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FIELD_FIELD_NUMBER: _builtins.int
+    VALUES_FIELD_NUMBER: _builtins.int
+    field: _builtins.str
+    """The field's name."""
+    @_builtins.property
+    def values(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Text, numbers, "true" or "false"."""
+
+    def __init__(
+        self,
+        *,
+        field: _builtins.str | None = ...,
+        values: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_field", b"_field", "field", b"field"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_field", b"_field", "field", b"field", "values", b"values"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__field: _TypeAlias = _typing.Literal["field"]  # noqa: Y015
+    _WhichOneofArgType__field: _TypeAlias = _typing.Literal["_field", b"_field"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__field) -> _WhichOneofReturnType__field | None: ...
+
+Global___FieldValues: _TypeAlias = FieldValues  # noqa: Y015
 
 @_typing.final
 class SpeciesSettings(_message.Message):

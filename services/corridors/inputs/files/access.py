@@ -10,12 +10,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from corridors.inputs.diagnostics import nearest
-from corridors.inputs.files import ascii_grid, formats
+from corridors.inputs.files import ascii_grid, formats, server_checks
 from corridors.inputs.files.folder import S3, Files, Folder
 from corridors.inputs.files.formats import Format
 from corridors.inputs.files.limits import Guard, check_limit
 from corridors.model import InputError
-from corridors_client.study_files import ADDED, sidecar_names
+from corridors_client.study_files import ADDED, holds_polygons, sidecar_names
+
+_TOLD_BY_NAME = (".zip", ".kml", ".fgb", ".gml")
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,8 @@ class Access:
     def missing(self, name: str) -> InputError:
         details = []
         if isinstance(self.files, Folder) and not name.startswith(S3):
+            if os.path.isdir(self.files.fetch(name)):  # noqa: PTH112
+                return InputError(f"{name} is a folder", "name a file in it")
             folder = self.files.fetch(name).parent
             others = os.listdir(folder) if os.path.isdir(folder) else []  # noqa: PTH112, PTH208
             close = nearest(posixpath.basename(name), others, 0.8) if len(others) < 100 else None
@@ -95,19 +99,22 @@ class Access:
             raise InputError(f"{name} is empty", "write or copy it again")
         driver = formats.format_of(path)
         if self.guard:
+            driver = "EHdr" if name.lower().endswith((".bil", ".flt")) else driver  # bare values
             self._vet(name, path, driver)
         if driver == "netCDF":
             formats.check_whole_netcdf(name, path)
         rewritten = None
         if driver == "AAIGrid":
             rewritten = ascii_grid.tidied(name, path.read_bytes(), self.guard)
+        if driver == "RRASTER":
+            rewritten = formats.tidied_grd(path.read_bytes())
         in_place = isinstance(self.files, Folder) and not name.startswith(S3)
         if in_place and not self.guard and rewritten is None:
             yield path, driver
             return
         # Alone in a folder under a name of our choosing, it has no neighbours that GDAL could find.
         with tempfile.TemporaryDirectory(prefix="corridors-") as scratch:
-            suffix = formats.SUFFIX[driver] if driver else posixpath.splitext(name)[1]
+            suffix = formats.SUFFIX.get(driver or "", posixpath.splitext(name)[1])
             staged = Path(scratch, "data" + suffix)
             if rewritten is None:
                 staged.symlink_to(path.absolute())
@@ -118,6 +125,40 @@ class Access:
                 self._stage_sidecar(sidecar, ending, staged.with_name(beside + ending))
             yield staged, driver
 
+    def holds_features(self, name: str) -> bool:
+        """Whether the name is that of polygons or points, and not of a raster."""
+        if self.members(name):
+            return True
+        driver = formats.format_of(self.path(name))
+        return driver in formats.POLYGON_FORMATS or name.lower().endswith(_TOLD_BY_NAME)
+
+    def members(self, name: str) -> list[str]:
+        """If the name is a folder's, the files in it that hold polygons."""
+        if self.files.exists(name):
+            return []
+        inside = self.files.list(name + "/")
+        return sorted(one for one in inside if holds_polygons(one[name.rfind("/") + 1 :]))
+
+    @contextmanager
+    def opened_geodatabase(self, name: str) -> Iterator[tuple[Path, None]]:
+        """A folder for GDAL, with the geodatabase's tables and nothing else."""
+        with tempfile.TemporaryDirectory(prefix="corridors-") as scratch:
+            staged, size = Path(scratch, "data.gdb"), 0
+            staged.mkdir()
+            for member in self.members(name):
+                own = member[len(name) + 1 :].lower()
+                if re.fullmatch(r"a[\da-f]{8}\.gdbtabl[ex]", own) and not (staged / own).exists():
+                    (staged / own).symlink_to(path := self.path(member).absolute())
+                    self._check_polygon_size(name, size := size + path.stat().st_size)
+                    if self.guard:
+                        server_checks.check_geodatabase_table(name, path)
+            yield staged, None
+
+    def _check_polygon_size(self, name: str, size: int) -> None:
+        if self.guard:
+            remedy = "clip it to the study area"
+            check_limit(f"{name} has", size, "bytes", self.guard.max_polygon_bytes, remedy)
+
     def _vet(self, name: str, path: Path, driver: Format | None) -> None:
         assert self.guard
         os.environ["PROJ_NETWORK"] = "OFF"
@@ -127,17 +168,20 @@ class Access:
                 "VRT and other formats that can point to further files are refused",
                 "save it as GeoTIFF, ESRI ASCII, NetCDF, GeoPackage, Shapefile or GeoJSON",
             )
+        if driver == "RRASTER":
+            self.check_table_size(name, path.stat().st_size)
         if driver in formats.POLYGON_FORMATS:
-            size, limit = path.stat().st_size, self.guard.max_polygon_bytes
-            check_limit(f"{name} has", size, "bytes", limit, "clip it to the study area")
-        formats.check_self_contained(name, path, driver)
+            self._check_polygon_size(name, path.stat().st_size)
+        server_checks.check_self_contained(name, path, driver)
 
     def _stage_sidecar(self, name: str, ending: str, staged: Path) -> None:
         if self.guard and ending == ".msk":
-            raise formats.points_elsewhere(name, "a mask file may be in any format")
+            raise server_checks.points_elsewhere(name, "a mask file may be in any format")
         if self.guard and ending == ".aux.xml":
-            staged.write_bytes(formats.vetted_metadata(name, self.content(name)))
+            staged.write_bytes(server_checks.vetted_metadata(name, self.content(name)))
             return
         if self.guard and ending == ".prj":
-            formats.check_crs_text(name, self.content(name).decode("latin-1"))
+            server_checks.check_crs_text(name, self.content(name).decode("utf-8", "replace"))
+        if self.guard and ending == ".dbf":
+            self._check_polygon_size(name, self.path(name).stat().st_size)
         staged.symlink_to(self.path(name).absolute())

@@ -12,6 +12,7 @@ _HEADER = re.compile(
     rb"(?i)\s*(ncols|nrows|[xy]llc(?:orner|enter)|cellsize|d[xy]|nodata_value)[ \t]+(\S+)"
 )
 _NUMBER = re.compile(rb"(?i)[-+]?((\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|nan|inf)")
+_NO_DATA = re.compile(rb"(?i)nodata_value[ \t]+([^\s\d]+)\s")  # such as null, NA or *
 _OUTLINE = bytes.maketrans(b"123456789,+E\t\r\n", b"000000000.-e   ")
 _REMEDY = "export the grid again, with numbers only"
 
@@ -22,6 +23,8 @@ def tidied(name: str, content: bytes, guard: Guard | None) -> bytes | None:
     if not content.isascii() or b"\0" in content or b"\x1a" in content or content[:1].isspace():
         text = decode(name, content, []).replace("\u2212", "-").replace("\xa0", " ")
         plain = text.lstrip().encode()
+    if (word := _NO_DATA.search(plain, 0, 2000)) and not _NUMBER.fullmatch(word[1]):
+        plain = re.sub(rb"(?<!\S)" + re.escape(word[1]) + rb"(?!\S)", b"-3.4e38", plain)
     header, end = {}, 0
     while found := _HEADER.match(plain, end):
         key, end = found[1].decode().lower(), found.end()

@@ -1,13 +1,11 @@
 """The land of a study: what is protected, transformed, locked and for sale, and at what cost."""
 
-import posixpath
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from corridors.inputs.diagnostics import Diagnostics
-from corridors.inputs.files import formats
+from corridors.inputs.diagnostics import Diagnostics, some
 from corridors.inputs.files.access import Access
 from corridors.inputs.readers import grids
 from corridors.inputs.readers.rasters import Band, Raster, open_raster
@@ -19,7 +17,7 @@ from corridors.model.formatting import counted
 AREA = "area"  # the cost that is no file
 AREAS = ("protected", "transformed", "locked_in", "locked_out")
 COVER = 0.5
-_OTHER_POLYGONS = (".zip", ".kml", ".fgb", ".gml")  # read locally only
+_POLYGON_KEYS = ("keep", "skip", "field", "per", "buffer_points")
 
 
 def layers_of(settings: LandSettings) -> list[LayerSettings]:
@@ -46,7 +44,7 @@ class LandReader:
         cost = np.ones(self.grid.size)
         for key in AREAS:
             with self.diagnostics.catching():
-                areas[key] = self.area(getattr(self.settings, key) or ())
+                areas[key] = self.area(getattr(self.settings, key) or (), key == "protected")
         with self.diagnostics.catching():
             cost = self._cost(self.settings.cost) if self.settings.cost else cost
         protected, transformed, locked_in, locked_out = areas.values()
@@ -64,20 +62,18 @@ class LandReader:
         self._note(locked_in & ~protected & unsold, "locked in but not for sale, so left out")
         return Land(self.grid, protected, transformed, cost, locked_in & ~protected & ~unsold)
 
-    def area(self, layers: Sequence[LayerSettings]) -> Mask:
+    def area(self, layers: Sequence[LayerSettings], reserves: bool) -> Mask:
         """The cells of any of the layers. Polygons with one `cover` are merged first."""
         area = np.zeros(self.grid.size, bool)
         polygons: dict[float | None, list[LayerSettings]] = {}
         for layer in layers:
-            name = self._name(layer.path)
             cover = self.settings.cover if layer.cover is None else layer.cover
-            driver = formats.format_of(self.access.path(name))
-            if driver in formats.POLYGON_FORMATS or posixpath.splitext(name)[1] in _OTHER_POLYGONS:
+            if self._is_vector(layer):
                 polygons.setdefault(cover, []).append(layer)
             else:
                 area |= self._raster_area(layer, cover)
         for cover, alike in polygons.items():
-            area |= self._polygon_area(alike, cover)
+            area |= self._polygon_area(alike, cover, reserves)
         return area
 
     def band(self, layer: LayerSettings, may_resample: bool = False) -> tuple[Band, Raster | None]:
@@ -117,6 +113,8 @@ class LandReader:
             grids.need_kilometres(self.grid, 'cost = "area"')
             assert self.grid.cell_area_km2 is not None
             return np.repeat(self.grid.cell_area_km2, self.grid.width)
+        if self._is_vector(layer):
+            return self._polygon_cost(layer)
         band, other = self.band(layer, may_resample=True)
         if self._nodata(layer) != []:
             check_fill(band, "land", shares=False)
@@ -149,17 +147,34 @@ class LandReader:
         self._note(partial, f"between 0 and 1 in {band.name}, and counted in full (see cover)")
         return band.values > 0
 
-    def _polygon_area(self, layers: list[LayerSettings], cover: float | None) -> Mask:
-        from corridors.inputs.land import polygons
+    def _is_vector(self, layer: LayerSettings) -> bool:
+        name = self._name(layer.path)
+        if self.access.holds_features(name):
+            return True
+        if keys := [key for key in _POLYGON_KEYS if getattr(layer, key)]:
+            raise InputError(f"{name} is a raster, and {keys[0]} is for polygons", "remove the key")
+        return False
 
-        names, shapes = [self._name(layer.path) for layer in layers], []
-        for name, layer in zip(names, layers, strict=True):
-            crs, notes = grids.parse_crs(layer.crs, self.access.guard), self.diagnostics.notes
-            shapes.append(
-                polygons.read_shapes(self.access, name, layer.layer, crs, self.grid, notes)
-            )
-        shares = polygons.covered_shares(np.concatenate(shapes), self.grid)
-        return self._covered(", ".join(names), shares, cover)
+    def _polygon_area(
+        self, layers: list[LayerSettings], cover: float | None, reserves: bool
+    ) -> Mask:
+        from corridors.inputs.land.cover import covered_shares
+        from corridors.inputs.land.polygons import Polygons
+
+        named = [(self._name(layer.path), layer) for layer in layers]
+        shapes = Polygons(self.access, self.grid, self.diagnostics.notes).area(named, reserves)
+        return self._covered(some(dict(named)), covered_shares(shapes, self.grid), cover)
+
+    def _polygon_cost(self, layer: LayerSettings) -> Floats:
+        from corridors.inputs.land.polygons import Polygons
+
+        name, layer = (
+            self._name(layer.path),
+            layer.model_copy(update={"nodata": self._nodata(layer)}),
+        )
+        cost, shares = Polygons(self.access, self.grid, self.diagnostics.notes).costs(name, layer)
+        cover = self.settings.cover if layer.cover is None else layer.cover
+        return np.where(self._covered(name, shares, cover), cost, np.nan)
 
     def _covered(self, name: str, shares: Floats, cover: float | None) -> Mask:
         cover = COVER if cover is None else cover

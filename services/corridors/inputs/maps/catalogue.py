@@ -1,5 +1,6 @@
 """The maps of a study, arranged by species and scenario, with what each of those lacks."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache
@@ -131,6 +132,9 @@ def _dated(
                     f"its bands are called {some(name or '(no name)' for name in bands.names)}",
                     "give each map a row with its period and band",
                 )
+            for period, count in Counter(held.values()).items():
+                if count > 1:
+                    bands.choose("", period)  # which refuses, and lists the bands
             yield from (source._replace(period=held[n], band=f"#{n}") for n in held)
         except LimitError:
             raise

@@ -14,7 +14,8 @@ from corridors.model import InputError
 from corridors.model.formatting import counted
 from corridors_client.study_files import without_scenario
 
-FIELDS = ("{species}", "{scenario}", "{period}", "*")
+SCENARIO_FIELDS = ("{scenario}", "{model}", "{pathway}")  # joined in the order of the name
+FIELDS = ("{species}", *SCENARIO_FIELDS, "{period}", "*")
 _MOST_FIELDS = 6  # a name can be split in ways that grow as a power of this
 
 
@@ -32,7 +33,9 @@ class Pattern:
         self._parts = re.split(r"(\{[^{}]*\}|\*)", text)  # literals, with fields between them
         fields, between = self._parts[1::2], self._parts[2:-1:2]
         if "{species}" not in fields or set(fields) - set(FIELDS):
-            cause = "it needs {species}, and may have {scenario}, {period} and *"
+            cause = (
+                "it needs {species}, and may have {scenario}, {model}, {pathway}, {period} and *"
+            )
         elif not all(between) or len(fields) > _MOST_FIELDS or fields.count("*") > 2:
             cause = f"it may have {_MOST_FIELDS} fields, two of them *, with text between them"
         else:
@@ -46,10 +49,9 @@ class Pattern:
 
     def without_scenario(self) -> "list[Pattern]":
         """The forms that today's map may take, which has no scenario to name."""
-        if "{scenario}" not in self.text or "{period}" not in self.text:
-            return []
         shorter = without_scenario(self.text)
-        return [Pattern(shorter)] if "{scenario}" not in shorter else []
+        whole = shorter != self.text and not any(field in shorter for field in SCENARIO_FIELDS)
+        return [Pattern(shorter)] if whole and "{period}" in shorter else []
 
     def readings(self, name: str) -> list[Reading]:
         if not name.startswith(self.prefix) or not name.endswith(self._parts[-1]):
@@ -57,11 +59,11 @@ class Pattern:
         return [
             Reading(
                 found["{species}"],
-                found.get("{scenario}", ""),
+                "_".join(text for field, text in found.items() if field in SCENARIO_FIELDS),
                 parse_period(found.get("{period}", "")),
             )
             for found in self._match(name, len(self.prefix), 1, {})
-            if not found.get("{scenario}", "").startswith(("_", "-"))
+            if not any(found.get(field, "").startswith(("_", "-")) for field in SCENARIO_FIELDS)
         ]
 
     def _match(

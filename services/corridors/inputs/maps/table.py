@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from corridors.inputs.diagnostics import Diagnostics
+from corridors.inputs.diagnostics import Diagnostics, some
 from corridors.inputs.files.access import Access
 from corridors.inputs.periods import FORMS, Period, parse_period
 from corridors.inputs.readers.tables import Columns, Row, read_table
 
+_SCENARIO_PARTS = ("gcm", "model", "climate_model", "ssp", "rcp", "pathway")
 MAPS_TABLE = Columns(
     "maps",
     required=("species", "path"),
@@ -15,7 +16,11 @@ MAPS_TABLE = Columns(
         *("scenario", "period", "band", "variable"),
         *("threshold", "scale", "capacity", "capacity_band"),
     ),
-    aliases=(("year", "period"), ("file", "path"), ("filename", "path")),
+    aliases=(
+        *(("year", "period"), ("time(_?(period|step|slice))?|years", "period")),
+        *(("file", "path"), ("filename", "path"), ("file_?(name|path)|raster|map", "path")),
+    ),
+    also="|" + "|".join(_SCENARIO_PARTS),
 )
 
 
@@ -40,6 +45,24 @@ class MapSource(NamedTuple):
         return self.period
 
 
+def _scenario_columns(rows: list[Row], notes: list[str]) -> list[str]:
+    """Columns such as gcm and ssp name the scenario where they are needed to tell maps apart."""
+    parts = [column for column in rows[0].cells if column in _SCENARIO_PARTS]
+    keys = ("species", "scenario", "period")
+    if (
+        parts
+        and len({tuple(map(row.text, keys)) for row in rows})
+        < len({tuple(map(row.text, (*keys, *parts))) for row in rows})
+        and all(row.text("period") for row in rows)
+    ):
+        parts = [column for column in rows[0].cells if column in (*parts, "scenario")]
+        notes.append(f"{rows[0].file}: the columns {some(parts)} name the scenario")
+        return parts
+    if parts:
+        notes.append(f"{rows[0].file} has columns that are not used: {some(parts)}")
+    return ["scenario"]
+
+
 def table_sources(
     access: Access, name: str, sheet: str | None, diagnostics: Diagnostics
 ) -> Iterator[MapSource]:
@@ -50,7 +73,9 @@ def table_sources(
             names[written] = access.name(written, row.place, beside=name)
         return names[written]
 
-    for row in read_table(access, name, MAPS_TABLE, diagnostics, sheet):
+    rows = read_table(access, name, MAPS_TABLE, diagnostics, sheet)
+    parts = _scenario_columns(rows, diagnostics.notes)
+    for row in rows:
         with diagnostics.catching():
             period = parse_period(row.text("period"))
             if period is None and row.text("period"):
@@ -62,7 +87,7 @@ def table_sources(
             capacity = row.text("capacity") and file_name(row, row.text("capacity"))
             yield MapSource(
                 species=row.required("species"),
-                scenario=row.text("scenario"),
+                scenario="_".join(filter(None, map(row.text, parts))),
                 period=period,
                 file=file,
                 band=row.text("band"),

@@ -1,6 +1,7 @@
 """Grids: their size on the ground, and whether two are the same."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import lru_cache
 
@@ -9,9 +10,9 @@ from rasterio.crs import CRS
 from rasterio.errors import CRSError
 from rasterio.warp import transform as transform_points
 
-from corridors.inputs.files.formats import check_crs_text
 from corridors.inputs.files.limits import Guard
-from corridors.model import Floats, Grid, InputError
+from corridors.inputs.files.server_checks import check_crs_text
+from corridors.model import Floats, Grid, InputError, Mask
 
 TOLERANCE = 0.01  # of a cell, at any edge
 DISTORTION = 0.02  # up to which a projected cell is taken at its nominal size
@@ -88,6 +89,43 @@ def differences(grid: Grid, reference: Grid) -> list[str]:
             apart = f"{cells:.2g} of a cell" if cells < 1 else f"{cells:,.1f} cells"
             found.append(f"its {side} edge is {edge:.10g}, not {to_edge:.10g} ({apart})")
     return found
+
+
+def extent_on(grid: Grid, reference: Grid) -> tuple[int, int, int, int] | None:
+    """Its west, north, east and south edges in the reference's cells, if its cells are those."""
+    width, _, west, _, height, north = reference.transform
+    column = round((grid.transform[2] - west) / width)
+    row = round((grid.transform[5] - north) / height)
+    extent = column, row, column + grid.width, row + grid.height
+    return None if differences(grid, _part(reference, *extent)) else extent
+
+
+def spanning(reference: Grid, others: Iterable[Grid]) -> Grid:
+    """The reference, widened to hold each of the others that has the same cells."""
+    extents = np.array([*filter(None, (extent_on(g, reference) for g in (reference, *others)))])
+    return _part(reference, *extents.min(axis=0)[:2].tolist(), *extents.max(axis=0)[2:].tolist())
+
+
+def _part(grid: Grid, west: int, north: int, east: int, south: int) -> Grid:
+    width, _, x, _, height, y = grid.transform
+    transform = width, 0.0, x + west * width, 0.0, height, y + north * height
+    return Grid(south - north, east - west, transform, grid.crs)
+
+
+def count_outside(cells: Mask, grid: Grid, reference: Grid) -> int:
+    """How many of the grid's cells have their centres beyond the reference's edges."""
+    row, column = np.divmod(np.flatnonzero(cells), grid.width)
+    width, _, west, _, height, north = grid.transform
+    x, y = west + width * (column + 0.5), north + height * (row + 0.5)
+    if not same_crs(grid.crs, reference.crs):
+        from pyproj import Transformer
+
+        x, y = Transformer.from_crs(grid.crs, reference.crs, always_xy=True).transform(x, y)
+    width, _, west, _, height, north = reference.transform
+    x, y = (x - west) / width, (y - north) / height
+    return len(x) - int(
+        ((x >= 0) & (x <= reference.width) & (y >= 0) & (y <= reference.height)).sum()
+    )
 
 
 def need_kilometres(grid: Grid, purpose: str) -> None:

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -12,12 +12,12 @@ import numpy as np
 import rasterio
 from numpy.typing import NDArray
 from rasterio.enums import MaskFlags, Resampling
-from rasterio.errors import NotGeoreferencedWarning, RasterioError
+from rasterio.errors import CRSError, NotGeoreferencedWarning, RasterioError
 from rasterio.transform import Affine
 from rasterio.warp import reproject
 
 from corridors.inputs.diagnostics import some
-from corridors.inputs.files import formats
+from corridors.inputs.files import formats, server_checks
 from corridors.inputs.files.access import Access
 from corridors.inputs.readers import grids
 from corridors.inputs.readers.bands import Bands, band_names
@@ -96,6 +96,8 @@ class Raster:
     def check_grid(self, reference: Grid, reference_name: str, section: str | None) -> None:
         if found := grids.differences(self.grid, reference):
             setting = f", or set resample = true under [{section}]" if section else ""
+            if section == "maps" and grids.extent_on(self.grid, reference):
+                setting += ", which keeps their cells as they are"
             problem = f"{self.name} is not on the same grid as {reference_name}"
             raise InputError(problem, *found, "align the files" + setting)
 
@@ -207,8 +209,10 @@ def open_raster(
             cells = dataset.height * dataset.width
             access.guard.check_raster(name, cells, dataset.count, rows * columns)
             if dataset.tags(ns="OVERVIEWS"):
-                raise formats.points_elsewhere(name, "it names an overview file")
-            formats.check_crs_text(name, dataset.crs.to_wkt() if dataset.crs else "")
+                raise server_checks.points_elsewhere(name, "it names an overview file")
+            for version in ("WKT1_GDAL", "WKT2_2019") if dataset.crs else ():
+                with suppress(CRSError):  # not every CRS has both forms
+                    server_checks.check_crs_text(name, dataset.crs.to_wkt(version=version))
         yield Raster(name, dataset, crs)
 
 

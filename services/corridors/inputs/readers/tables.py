@@ -22,6 +22,11 @@ _END = "\x03"  # a last row of our own, which only an open quote would swallow
 _HEADER_WITHIN = 30  # rows
 _NO_VALUE = {"na", "n/a", "nan", "null"}
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_SPECIES = (
+    ("(species|sp|spp|sci|scientific|latin|taxon)_?name|binomial", "species"),
+    ("spp?|taxon|taxa|especies?", "species"),
+    ("name", "species"),
+)
 _MAY_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -32,13 +37,16 @@ class Columns:
     kind: str  # also the sheet that is read from a workbook with several
     required: tuple[str, ...]
     optional: tuple[str, ...] | None = None  # None: any others
-    aliases: tuple[tuple[str, str], ...] = ()
+    aliases: tuple[tuple[str, str], ...] = ()  # each a regular expression, and the name it means
+    also: str = ""  # a regular expression for further columns that are read
 
     def named(self, header: Sequence[str]) -> list[str]:
         names = [column_key(cell) for cell in header]
-        for alias, name in self.aliases:
-            if alias in names and name not in names:
-                names[names.index(alias)] = name
+        for alias, name in (*self.aliases, *_SPECIES):
+            if name not in names:
+                alike = [position for position, own in enumerate(names) if re.fullmatch(alias, own)]
+                for position in alike[:1]:
+                    names[position] = name
         return names
 
 
@@ -126,7 +134,12 @@ def _header_position(lines: Lines, columns: Columns) -> int | None:
         for position, (_, cells) in enumerate(lines[:_HEADER_WITHIN])
         if set(columns.required) <= set(columns.named(cells))
     ]
-    return max(found, key=lambda position: sum(map(bool, lines[position][1])), default=None)
+
+    def merit(position: int) -> tuple[bool, int]:
+        cells = lines[position][1]  # a row of data may hold an alias, such as the species `sp`
+        return "species" in map(column_key, cells), sum(map(bool, cells))
+
+    return max(found, key=merit, default=None)
 
 
 def _no_header(name: str, lines: Lines, columns: Columns) -> InputError:
@@ -146,7 +159,7 @@ def _check_header(file: str, names: list[str], columns: Columns, diagnostics: Di
             raise InputError(f"{file} has two columns called {name}", "remove or rename one")
     if columns.optional is None:
         return
-    unused = [name for name in names if name and name not in known]
+    unused = [name for name in names if name not in known and not re.fullmatch(columns.also, name)]
     for name in unused:
         if meant := nearest(name, set(known) - set(names), 0.8):
             remedy = f"call it {meant}, or something quite different if it is not that"

@@ -19,7 +19,7 @@ from corridors.inputs.scaffold.names import named_maps
 from corridors.inputs.scaffold.scales import find_scales
 from corridors.inputs.scaffold.survey import Survey, survey_folder
 from corridors.inputs.study.load import load_study
-from corridors.inputs.study.traits import THRESHOLD_TABLE, threshold_column
+from corridors.inputs.study.thresholds import THRESHOLD_TABLE, thresholds_by_rule
 from corridors.inputs.text import escaped
 from corridors.model import InputError
 from corridors.model.formatting import counted
@@ -162,7 +162,7 @@ def _maxent_rule(survey: Survey) -> tuple[str, str] | None:
     for rule in MAXENT_RULES if len(tables) == 1 else ():
         with Diagnostics().catching():
             rows = read_table(survey.access, tables[0], THRESHOLD_TABLE, Diagnostics())
-            threshold_column(tables[0], rows, rule)
+            thresholds_by_rule(rows, rule, Diagnostics())
             return tables[0], rule
     return None
 

@@ -103,7 +103,14 @@ class Batch:
             )
             rule.check(band, source in firsts)
             notes = list(_band_notes(source, raster, rule.near_misses(band)))
-            band = self._on_grid(band, raster, notes)
+            own, band = band, self._on_grid(band, raster, notes)
+            grid = self.context.grid
+            if own is not band and (
+                lost := grids.count_outside(rule.suitable(own), raster.grid, grid)
+            ):
+                notes.append(
+                    f"{own.name}: left out {counted(lost, 'suitable cell')} outside the grid"
+                )
             suitable = rule.suitable(band)
             padded = np.concatenate([[False], suitable, [False]])
             edges = np.flatnonzero(padded[1:] != padded[:-1]).astype(np.int32)

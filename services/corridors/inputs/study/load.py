@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from corridors.inputs.diagnostics import Diagnostics, as_one, some
+from corridors.inputs.diagnostics import Diagnostics, some
 from corridors.inputs.files.access import Access
 from corridors.inputs.files.folder import Files, Folder
 from corridors.inputs.files.limits import Guard
@@ -16,17 +16,16 @@ from corridors.inputs.maps.catalogue import Key, MapSeries, arrange
 from corridors.inputs.maps.patterns import pattern_sources
 from corridors.inputs.maps.table import MapSource, table_sources
 from corridors.inputs.readers import grids
-from corridors.inputs.readers.rasters import open_raster
 from corridors.inputs.readers.tables import Row, read_table
 from corridors.inputs.settings import StudySettings, Traits, check_settings, parse_toml
 from corridors.inputs.study.batch import MapContext
 from corridors.inputs.study.demand_specs import AbsentTrait
+from corridors.inputs.study.grid import GridChooser
 from corridors.inputs.study.study import Contents, Study
-from corridors.inputs.study.traits import SPECIES_TABLE, read_thresholds, species_traits
+from corridors.inputs.study.thresholds import THRESHOLD_TABLE, thresholds_by_rule
+from corridors.inputs.study.traits import SPECIES_TABLE, species_traits
 from corridors.inputs.text import name_key
-from corridors.model import Grid, InputError
-
-_VOTERS = 12  # files, at most, that are asked for the study's grid
+from corridors.model import InputError
 
 
 def load_study(
@@ -147,7 +146,9 @@ class _Loader:
         crs = None
         with diagnostics.catching():
             crs = grids.parse_crs(settings.maps.crs, access.guard)
-        grid, grid_name = self._grid(catalogue, crs)
+        grid, grid_name = GridChooser(access, settings, self.file, crs, diagnostics.notes).choose(
+            catalogue
+        )
         reader = LandReader(access, grid, grid_name, self.name, settings.land, diagnostics)
         land, start = reader.land(), None
         with diagnostics.catching():
@@ -182,59 +183,11 @@ class _Loader:
         with self.diagnostics.catching():
             if maps.threshold_table:
                 file = self.file(maps.threshold_table)
-                thresholds = read_thresholds(
-                    self.access, file, maps.threshold_rule, self.diagnostics
-                )
+                table = read_table(self.access, file, THRESHOLD_TABLE, self.diagnostics)
+                thresholds = thresholds_by_rule(table, maps.threshold_rule, self.diagnostics)
                 if absent := [name for name in species if name_key(name) not in thresholds]:
                     self.diagnostics.notes.append(f"{file} has no threshold for {some(absent)}")
             elif maps.threshold_rule:
                 problem = f"{self.name} has a threshold_rule but no threshold_table"
                 raise InputError(problem, 'set threshold_table = "maxentResults.csv", say')
         return species_traits(species, self.settings, rows, thresholds, self.diagnostics)
-
-    def _grid(self, catalogue: Mapping[Key, MapSeries], crs: str | None) -> tuple[Grid, str]:
-        """The first grid that two maps agree on, so that one odd file cannot set it."""
-        maps, unread = self.settings.maps, Diagnostics()
-        voters = [(self.file(maps.grid), None)] if maps.grid else _voters(catalogue, maps.variable)
-        seen: list[tuple[Grid, str]] = []
-        for file, variable in voters:
-            with unread.catching(), open_raster(self.access, file, variable, crs) as raster:
-                agreeing = [vote for vote in seen if not grids.differences(raster.grid, vote[0])]
-                if agreeing:
-                    grid, name = agreeing[0]
-                    seen = [(replace(grid, crs=grid.crs or raster.grid.crs), name)]
-                    break
-                seen.append((raster.grid, file))
-            if len(seen) == _VOTERS:
-                break
-        if not seen:
-            faults = [fault for series in catalogue.values() for fault in series.faults]
-            raise as_one([*faults, *unread.faults])
-        grid, name = seen[0]
-        return grids.measured(grid if grid.crs else self._with_crs_of_land(grid)), name
-
-    def _with_crs_of_land(self, grid: Grid) -> Grid:
-        for layer in layers_of(self.settings.land):
-            # Whatever is wrong with the layer is reported when it is read.
-            with (
-                Diagnostics().catching(),
-                open_raster(self.access, self.file(layer.path)) as raster,
-            ):
-                if raster.grid.crs and not grids.differences(raster.grid, grid):
-                    self.diagnostics.notes.append(f"the maps have no CRS, and took {raster.name}'s")
-                    return replace(grid, crs=raster.grid.crs)
-        return grid
-
-
-def _voters(
-    catalogue: Mapping[Key, MapSeries], variable: str | None
-) -> list[tuple[str, str | None]]:
-    """Distinct files: first today's, then one from each scenario in turn."""
-    turns: dict[tuple[str, str | None], tuple[bool, int]] = {}
-    counts: dict[str, int] = {}
-    for series in catalogue.values():
-        for source in series.maps:
-            if (voter := (source.file, source.variable or variable)) not in turns:
-                counts[source.scenario] = counts.get(source.scenario, 0) + 1
-                turns[voter] = bool(source.scenario), counts[source.scenario]
-    return sorted(turns, key=turns.__getitem__)

@@ -258,6 +258,7 @@ class Study:
         access, digests = self._contents.context.access, self._contents.digests
         if name not in digests:
             names = [name, *access.sidecars(name).values()] if access.files.exists(name) else []
+            names = names or (access.members(name) if name in self._contents.other_files else [])
             digests[name] = {one: access.files.digest(one) for one in names}
         return digests[name]
 

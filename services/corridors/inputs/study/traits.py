@@ -1,21 +1,30 @@
 """What is known of each species: its row of the species table, over the study's defaults."""
 
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 from pydantic import ValidationError
 
 from corridors.inputs.diagnostics import Diagnostics, nearest, some
-from corridors.inputs.files.access import Access
-from corridors.inputs.readers.tables import Columns, Row, column_key, read_table
+from corridors.inputs.readers.tables import Columns, Row
 from corridors.inputs.settings import StudySettings, Traits, cause_of
 from corridors.inputs.text import name_key
 from corridors.model import InputError
 
-SPECIES_TABLE = Columns("species", ("species",), tuple(Traits.model_fields))
-THRESHOLD_TABLE = Columns("thresholds", ("species",))
+# A header that gives the unit: dispersal_km, Dispersal rate (m/yr), max_dispersal_distance_km.
+DISPERSAL_IN = re.compile(
+    r"(?:(?:max|maximum|mean|median)_)?disp(?:ersal)?(?:_(?:dist|distance|rate|radius))?(?:_in)?"
+    r"_(km|m|cells)(?:(?:_per)?_(step|year|yr|decade)(?:_1)?)?"
+)
+SPECIES_TABLE = Columns(
+    "species",
+    ("species",),
+    tuple(Traits.model_fields),
+    (("target_(area_)?km2", "area_km2"), ("(target|n)_chains", "chains")),
+    also=f"|{DISPERSAL_IN.pattern}",
+)
 _TEXT_COLUMNS = ("dispersal", "kernel")
-_AVERAGE = " (average)"  # Maxent's row for the mean of its replicates
 
 
 def overlaid(traits: Traits, changes: Mapping[str, Any]) -> Traits:
@@ -38,7 +47,7 @@ def species_traits(
     if defaults.chains is not None and defaults.area_km2 is not None:
         diagnostics.add(InputError("[goal] has both chains and area_km2", "keep one of them"))
     names = {name_key(name): name for name in species}
-    own = _by_species(rows, diagnostics)
+    own = by_species(rows, diagnostics)
     _check_unmatched(own, names, diagnostics)
     traits = {}
     for key, name in names.items():
@@ -49,39 +58,7 @@ def species_traits(
     return traits
 
 
-def read_thresholds(
-    access: Access, name: str, rule: str | None, diagnostics: Diagnostics
-) -> dict[str, float]:
-    """Each species' threshold by one rule, from a table such as maxentResults.csv."""
-    rows = read_table(access, name, THRESHOLD_TABLE, diagnostics)
-    column = threshold_column(name, rows, rule)
-    thresholds = {}
-    for key, row in _by_species(rows, diagnostics).items():
-        with diagnostics.catching():
-            if (value := row.number(column)) is not None:
-                thresholds[key] = value
-    return {key.removesuffix(_AVERAGE): thresholds[key] for key in sorted(thresholds)}
-
-
-def threshold_column(file: str, rows: list[Row], rule: str | None) -> str:
-    """The rule may leave out the column's ending: `cloglog threshold`, in Maxent's table."""
-    columns = [column for column in rows[0].cells if column.endswith("threshold")]
-    wanted = column_key(rule or "")
-    if wanted in rows[0].cells and wanted:
-        return wanted
-    endings = ("", "_cloglog", "_logistic", "_raw", "_cumulative")
-    for ending in endings:
-        if (column := f"{wanted}{ending}_threshold".lstrip("_")) in columns:
-            return column
-    rules = [column.replace("_", " ") for column in columns if "cumulative_thr" not in column]
-    raise InputError(
-        f"{file} has no column for the rule {rule}" if rule else f"{file} has several thresholds",
-        f"its thresholds are {some(rules, 12) or 'none'}",
-        "set threshold_rule under [maps] to one of them",
-    )
-
-
-def _by_species(rows: list[Row], diagnostics: Diagnostics) -> dict[str, Row]:
+def by_species(rows: list[Row], diagnostics: Diagnostics) -> dict[str, Row]:
     found: dict[str, Row] = {}
     for row in rows:
         with diagnostics.catching():
@@ -116,6 +93,20 @@ def _check_unmatched(rows: dict[str, Row], names: dict[str, str], diagnostics: D
         )
 
 
+def _dispersal_by_header(row: Row) -> dict[str, str]:
+    units = [found for column in row.cells if (found := DISPERSAL_IN.fullmatch(column))]
+    if len(units) > 1:
+        problem = f"{row.file} has several columns of dispersal: {some(u[0] for u in units)}"
+        raise InputError(problem, "keep one of them")
+    for column, unit, per in ((found[0], *found.groups()) for found in units):
+        if (distance := row.number(column)) is not None:
+            if distance < 0:
+                raise row.fault(column, "is negative", "write 0 or more, or leave it empty")
+            plain = f"{distance:.9f}".rstrip("0").rstrip(".")
+            return {"dispersal": f"{plain} {unit}" + (f" per {per}" if per else "")}
+    return {}
+
+
 def _row_values(row: Row) -> dict[str, Any]:
     values = {
         column: row.text(column)
@@ -124,6 +115,8 @@ def _row_values(row: Row) -> dict[str, Any]:
         for column in Traits.model_fields
         if row.text(column)
     }
+    if "dispersal" not in row.cells:
+        values |= _dispersal_by_header(row)
     if "chains" in values and "area_km2" in values:
         raise row.fault("area_km2", "is given as well as chains", "keep one of them")
     try:
