@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from corridors.model import Cells, Floats, Problem, cells_of
-from corridors.solver.plain.greedy import prune
+from corridors.model import Cells, Floats, Problem, cells_of, no_cells
+from corridors.solver.plain.greedy import complete, prune
 from corridors.solver.plain.instance import Instance, Need
 
 
@@ -40,7 +40,10 @@ def reduce(problem: Problem) -> Reduction:
     given = land.held(np.union1d(forced, free))
     open_needs = tuple(need for need in needs if not need.is_met(given))
     cost = np.where(land.for_sale & ~given, land.cost, 0.0)
-    unit, whole = _unit_of(cost[Instance(given, cost, open_needs, False).candidates])
+    unscaled = Instance(given, cost, open_needs, False)
+    unit, whole = _unit_of(cost[unscaled.candidates])
+    if not whole and unit > 100 * cost[unscaled.candidates].min():  # most may be prohibitive
+        unit = min(unit, unscaled.cost(complete(unscaled, no_cells(), np.ones(len(cost)))))
     price = np.round(cost / unit) if whole else cost / unit
     return Reduction(problem, needs, forced, free, unit, Instance(given, price, open_needs, whole))
 
