@@ -68,7 +68,8 @@ class StoredResult:
 
     @cached_property
     def grid(self) -> Grid:
-        rasters = (name for name in self.files if name.endswith(".tif"))
+        # A server fetches only some of a result's files, to compare it.
+        rasters = (n for n in self.files if n.endswith(".tif") and (self.folder / n).is_file())
         return read_raster(self._path(next(rasters, "plan.tif")))[0]
 
     @cached_property
