@@ -3,14 +3,31 @@ VENV := .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 
-.PHONY: demo test lint format setup lock clean
+.PHONY: demo test test-tools compare record-release lint format setup lock clean
 
 demo: $(READY) ## Write the example study and solve it
 	test -f demo/study.toml || $(BIN)/corridors example demo
 	$(BIN)/corridors solve demo/study.toml --out demo/result
 
-test: $(READY) ## Run the tests; pass options in ARGS
+test: test-tools ## Run the tests; pass options in ARGS
 	$(BIN)/pytest --numprocesses=2 --dist=loadgroup $(ARGS)
+
+# Each where this machine can have it. Tests that need one that is missing skip, and say so.
+test-tools: $(READY)
+	-@test "$$(uname -sm)" != "Linux x86_64" || $(MAKE) --silent $(HELM)
+	-@! command -v apt-get >/dev/null || $(MAKE) --silent $(PROMTOOL)
+	-@! command -v npm >/dev/null || $(MAKE) --silent node-client
+
+COUNT ?= 5000
+FIRST ?= 0
+PROCESSES ?= 2
+
+compare: $(READY) ## Hold the solver against an independent one; WRITE=DIR writes seed FIRST's study
+	$(BIN)/python -m tests.reference --count $(COUNT) --first $(FIRST) --processes $(PROCESSES) \
+		$(if $(WRITE),--write $(WRITE))
+
+record-release: $(READY) ## Record what this release, NAME, offers and stores, for later ones to keep
+	$(BIN)/python -m tests.compatibility.record $(NAME)
 
 lint: $(READY) ## Check style, types and the direction of imports
 	$(BIN)/ruff check .

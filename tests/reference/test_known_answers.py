@@ -2,9 +2,11 @@
 
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import corridors
+from tests.reference.case import Case, Species
 
 STUDIES = Path(__file__).with_name("known")
 OPTIMA = {
@@ -36,3 +38,11 @@ def test_a_budget_just_under_the_best_plan_still_ends_in_a_proof():
     study = corridors.load_study(STUDIES / "round-budget" / "study.toml").varied(budget=0.5999997)
     result = corridors.solve(study, time_limit=60)
     assert (result.status, result.summary["objective"]) == ("optimal", 1)
+
+
+def test_the_least_cost_is_right_where_most_cells_are_priced_out(tmp_path):
+    rng = np.random.default_rng(5)
+    cost = rng.uniform(0.1, 2, 196) * np.where(rng.random(196) < 0.56, 1e12, 1)
+    species = [Species(1.0 * (rng.random((1, 3, 196)) < 0.6), "square 1", 4) for _ in range(6)]
+    result = corridors.solve(Case((14, 14), species, cost, {}, {}).write(tmp_path))
+    assert (result.status, result.cost) == ("optimal", pytest.approx(2.943, abs=1e-3))
