@@ -16,6 +16,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from string import Template
 
+from filelock import FileLock
+
 from tests.support.needs import ROOT, need, need_namespaces
 
 DOCKERFILE = ROOT / "deploy" / "Dockerfile"
@@ -74,10 +76,13 @@ def built():
     need_namespaces()
     need(sys.version_info[:2] == (3, 11), "the image is built with Python 3.11")
     stamp, digest = _KEPT / "stamp", _digest()
-    if not (stamp.exists() and (stamp.read_text() == digest or os.getenv("CORRIDORS_KEEP_IMAGE"))):
-        shutil.rmtree(_KEPT, ignore_errors=True)
-        _build(_KEPT)
-        stamp.write_text(digest)
+    with FileLock(_KEPT.with_suffix(".lock")):  # every test process may come here at once
+        if not (
+            stamp.exists() and (stamp.read_text() == digest or os.getenv("CORRIDORS_KEEP_IMAGE"))
+        ):
+            shutil.rmtree(_KEPT, ignore_errors=True)
+            _build(_KEPT)
+            stamp.write_text(digest)
     final = stages()[""]
     assert [step for step in final if step[0] in ("COPY", "RUN")] == [
         ("COPY", f"--from=build {PREFIX} {PREFIX}")
