@@ -1,6 +1,5 @@
 # The API, the local stack and the Node client.
 
-REF ?= main
 NODE_READY := clients/node/node_modules/.package-lock.json
 
 .PHONY: stack proto proto-check breaking node-client
@@ -14,8 +13,8 @@ proto: $(READY) ## Generate the stubs from proto/
 proto-check: $(READY) ## Lint the API, and check that the stubs are current
 	$(BIN)/python proto/generate.py --check
 
-breaking: $(READY) ## Check that the API breaks nothing that the git ref REF had
-	$(BIN)/python proto/generate.py --breaking $(REF)
+breaking: $(READY) ## Check that the API breaks nothing that a release had
+	$(BIN)/pytest --quiet tests/compatibility -k protos
 
 node-client: $(NODE_READY) ## Install the Node client's packages
 

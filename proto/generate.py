@@ -1,13 +1,11 @@
-"""Generate the Python stubs, check that they are current, or look for breaking changes."""
+"""Generate the Python stubs, or check that they are current."""
 
 import argparse
-import io
 import re
 import shutil
 import subprocess
 import sys
 import sysconfig
-import tarfile
 import tempfile
 from pathlib import Path
 
@@ -60,25 +58,11 @@ def present() -> dict[Path, str]:
     return {path: path.read_text() for folder in folders for path in folder.glob("*_pb2*")}
 
 
-def breaking(ref: str) -> int:
-    archive = subprocess.run(
-        ["git", "archive", ref, "proto", "buf.yaml"], cwd=ROOT, check=True, stdout=subprocess.PIPE
-    )
-    with tempfile.TemporaryDirectory() as earlier:
-        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-            files.extractall(earlier, filter="data")
-        copy_google_definitions(Path(earlier))
-        return subprocess.call([SCRIPTS / "buf", "breaking", "--against", earlier], cwd=ROOT)
-
-
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--check", action="store_true", help="lint, and compare with the stubs")
-    parser.add_argument("--breaking", metavar="REF", help="compare the API with a git ref's")
     options = parser.parse_args()
     copy_google_definitions(ROOT)
-    if options.breaking:
-        return breaking(options.breaking)
     wanted, found = stubs(), present()
     stale = sorted(path for path in wanted | found if wanted.get(path) != found.get(path))
     for path in stale:
