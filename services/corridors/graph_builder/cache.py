@@ -8,6 +8,7 @@ import numpy as np
 
 from corridors.graph_builder.storage import Unreadable, dumps, loads
 from corridors.model import Demand, Goal, Graph, Land
+from corridors.model.goal import Role
 
 _KEY_VERSION = 1  # histories know a problem by these keys, so a change shows as a changed night
 
@@ -20,14 +21,13 @@ class GraphCache(Protocol):
 
 def setting_key(land: Land, goal: Goal) -> str:
     """A hash of all that a graph depends on besides its demand. Prices are no part of it."""
-    sizes = (land.grid.cell_width_km, land.grid.cell_height_km, goal.distance_unit)
+    sizes = (land.grid.cell_width_km, land.grid.cell_height_km, *goal.settings(Role.UNIT).values())
     return _digest(
         _KEY_VERSION,
         land.grid.width,
         np.packbits(land.protected),
         np.packbits(land.for_sale),
-        goal.disjoint,
-        goal.flow,
+        *goal.settings(Role.COUNTING).values(),
         sizes if goal.flow == "generalised" else None,
     )
 

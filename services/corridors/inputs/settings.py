@@ -4,17 +4,25 @@ import copy
 import re
 import tomllib
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, TypeVar
+from dataclasses import fields
+from typing import Annotated, Any, Literal, TypeVar, get_args
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    create_model,
+)
 
 from corridors.inputs.diagnostics import Diagnostics, nearest, some
 from corridors.inputs.dispersal import Reach
 from corridors.inputs.periods import FORMS, parse_period
 from corridors.inputs.text import decode
 from corridors.model import InputError
-from corridors.model.goal import Disjoint, Flow, Objective
-from corridors.model.land import DistanceUnit
+from corridors.model.goal import Flow, Goal
 
 FORMAT = 1
 _KERNEL = re.compile(r"(exponential|gaussian) (\d+(?:[.,]\d+)?)")
@@ -175,18 +183,19 @@ class SpeciesSettings(Biology):
     sheet: str | None = None
 
 
-class GoalSettings(Target):
-    disjoint: Disjoint = "per-period"
-    flow: Flow | None = None
-    objective: Objective = "cost"
-    budget: Amount | None = None
-    max_distance: Amount | None = None
-    distance_unit: DistanceUnit = "cells"
-    distance_weight: Amount = 0.0
-    risk_weight: Amount = 0.0
-    boundary_penalty: Amount = 0.0
-    shortfall_penalty: Amount | None = None
-    scenarios_met: Annotated[Count, Field(ge=1)] | None = None
+def _goal_keys() -> Any:
+    """A key for each setting that `Goal` declares."""
+    keys: dict[str, Any] = {}
+    for setting in fields(Goal):
+        kind: Any = setting.type
+        if (least := setting.metadata["least"]) is not None:
+            kind = Annotated[Count if int in (kind, *get_args(kind)) else Number, Field(ge=least)]
+        keys[setting.name] = (kind | None if setting.default is None else kind), setting.default
+    return create_model("GoalKeys", __base__=Target, **keys)
+
+
+class GoalSettings(_goal_keys()):  # type: ignore[misc]
+    flow: Flow | None = None  # left out, it follows from the targets
 
 
 class StudySettings(SettingsTable):

@@ -84,7 +84,7 @@ def tradeoff(
 
 
 def check_request(goal: Goal, limits: Limits, points: int, budgets: Sequence[float] | None) -> None:
-    plain = Goal(goal.disjoint, goal.flow, distance_unit=goal.distance_unit)
+    plain = goal.least_cost
     for name in (field.name for field in fields(Goal)):
         if getattr(goal, name) != getattr(plain, name):
             raise InputError(

@@ -2,18 +2,10 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import fields
 
 from corridors.model.errors import InputError
 from corridors.model.goal import Goal
-
-AMOUNTS = (
-    "budget",
-    "max_distance",
-    "distance_weight",
-    "risk_weight",
-    "boundary_penalty",
-    "shortfall_penalty",
-)
 
 
 def check_goal(goal: Goal) -> None:
@@ -23,12 +15,10 @@ def check_goal(goal: Goal) -> None:
 
 
 def _faults(goal: Goal) -> Iterator[tuple[str, ...]]:
-    for name in AMOUNTS:
-        value = getattr(goal, name)
-        if value is not None and not (math.isfinite(value) and value >= 0):
-            yield f"{name} is {value}", "give a finite number, 0 or more"
-    if goal.scenarios_met is not None and goal.scenarios_met < 1:
-        yield f"scenarios_met is {goal.scenarios_met}", "give 1 or more, or leave it out for all"
+    for setting in fields(goal):
+        value, least = getattr(goal, setting.name), setting.metadata["least"]
+        if None not in (value, least) and not least <= value < math.inf:
+            yield f"{setting.name} is {value}", f"give a finite number, {least} or more"
 
     objective, flow = f'objective = "{goal.objective}"', f'flow = "{goal.flow}"'
     if goal.objective in ("shortfall", "population") and goal.budget is None:

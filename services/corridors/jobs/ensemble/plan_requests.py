@@ -36,7 +36,7 @@ class ProblemKey(Document):
             terms=terms,
             demands=sorted({demand for outline in outlines for demand in outline.demands}),
             by_cost=goal.minimises_cost_alone,
-            separate=goal.scenarios_met is None and goal.max_distance is None,
+            separate=goal.is_separable,
         )
 
 
