@@ -19,15 +19,44 @@ def init(
     threshold: Annotated[
         float | None, typer.Option(help="The value from which a cell is suitable.")
     ] = None,
+    threshold_rule: Annotated[
+        str | None, typer.Option(help="The rule to take from the tables of thresholds.")
+    ] = None,
+    pattern: Annotated[
+        list[str] | None,
+        typer.Option(
+            help='How maps are named: "{species}_{scenario}_{period}.tif". May be repeated.'
+        ),
+    ] = None,
+    form: Annotated[
+        str | None,
+        typer.Option(help='Words in the path or band name of the maps to take: "GLM bin".'),
+    ] = None,
 ) -> None:
-    """Draft a study from a folder of Maxent, biomod2 or plainly named maps."""
+    """Draft a study from a folder of model output."""
     from corridors.inputs import draft_study
 
-    draft = draft_study(folder, out, dispersal=dispersal, chains=chains, threshold=threshold)
-    faults = [str(fault).replace("\n", "\n  ") for fault in draft.faults[:10]]
+    draft = draft_study(
+        folder,
+        out,
+        dispersal=dispersal,
+        chains=chains,
+        threshold=threshold,
+        threshold_rule=threshold_rule,
+        pattern=pattern or (),
+        form=form,
+    )
+    table = [
+        f"{title:<9} {count or '':>5}  {values}".rstrip()
+        for title, count, values in draft.table
+        if count or values
+    ]
+    alike = {fault.args[-1]: fault for fault in draft.faults[::-1]}  # the first with each remedy
+    faults = [str(fault).replace("\n", "\n  ") for fault in draft.faults if fault in alike.values()]
     if len(draft.faults) > len(faults):
-        faults.append(f"and {len(draft.faults) - len(faults)} more")
+        faults.append(f"and {len(draft.faults) - len(faults)} more with the same remedies")
     sections = {
+        "Understood": table,
         "Took": draft.took,
         "Skipped": draft.skipped,
         "Could not tell": draft.unknown,
@@ -38,4 +67,5 @@ def init(
             typer.echo("\n  ".join([f"{title}:", *lines]))
     review = draft.path.parent / "assessment"
     command = shlex.join(["corridors", "assess", str(draft.path), "--out", str(review)])
-    typer.echo(f"Wrote {draft.path} and its maps table. Look them over, then run:\n  {command}")
+    state = "They are NOT finished: mend the faults above" if faults else "Look them over"
+    typer.echo(f"Wrote {draft.path} and its maps table. {state}, then run:\n  {command}")

@@ -80,6 +80,7 @@ def test_biomod2_output(tmp_path, binary):
         ("run/present/{species}.tif", "run/future/{scenario}/{year}/{species}.tif", ("a", "b")),
         ("{species}/current.tif", "{species}/{scenario}_{year}.tif", ("hot", "mild")),
         ("{species}_2000.tif", "{species}_{year}.tif", ("",)),
+        ("{species}_{scenario}_hist.tif", "{species}_{scenario}_{year}.tif", ("AB-C", "MIROC6")),
         ("{species}_pa_2000.tif", "{species}_pa_{year}.tif", ("",)),
     ],
 )

@@ -102,10 +102,24 @@ def _comparable(value: object) -> str | float:
 
 def read_features(access: Access, name: str, layer: str | None) -> list[Features]:
     """The layer of that name, or else the only one. It may come in several parts."""
+    with _opened(access, name) as layers:
+        return [_read(one, access) for one in _chosen(name, layers, layer)]
+
+
+def layer_groups(access: Access, name: str) -> list[list[str]]:
+    """The titles of the parts of each layer."""
+    with _opened(access, name) as layers:
+        return [list(dict.fromkeys(one.title for one in group)) for group in _groups(layers)]
+
+
+@contextmanager
+def _opened(access: Access, name: str) -> Iterator[list[_Layer]]:
     with ExitStack() as stack:
         root = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="corridors-")))
-        layers = list(_layers(access, name, stack, Unpacker(root, access.guard)))
-        return [_read(one, access) for one in _chosen(name, layers, layer)]
+        if not (layers := list(_layers(access, name, stack, Unpacker(root, access.guard)))):
+            remedy = "give a Shapefile, GeoPackage, GeoJSON file or geodatabase; unpack rasters"
+            raise InputError(f"{name} holds no polygons", remedy)
+        yield layers
 
 
 def _layers(access: Access, name: str, stack: ExitStack, unpacker: Unpacker) -> Iterator[_Layer]:
@@ -136,23 +150,26 @@ def _layers(access: Access, name: str, stack: ExitStack, unpacker: Unpacker) -> 
                 yield _Layer(name, source, stem if alone else title, kind, alone)
 
 
-def _chosen(name: str, layers: Sequence[_Layer], wanted: str | None) -> list[_Layer]:
+def _groups(layers: Sequence[_Layer]) -> list[list[_Layer]]:
     """Layers are parts of one if their names differ only in a number, or in points and polygons."""
-    titles = some(dict.fromkeys(layer.title for layer in layers))
-    if not layers:
-        remedy = "give a Shapefile, GeoPackage, GeoJSON file or file geodatabase; unpack rasters"
-        raise InputError(f"{name} holds no polygons", remedy)
+    groups: dict[str, list[_Layer]] = {}
+    for layer in layers:
+        groups.setdefault(_PART_WORDS.sub("", layer.title).casefold(), []).append(layer)
+    flat = re.compile("Point|Line").search
+    areas = [group for group in groups.values() if not all(flat(one.kind) for one in group)]
+    return areas or list(groups.values())
+
+
+def _chosen(name: str, layers: Sequence[_Layer], wanted: str | None) -> list[_Layer]:
     if wanted and not (len(layers) == 1 and layers[0].alone):
         chosen = [layer for layer in layers if layer.title == wanted]
     else:
-        stems = [_PART_WORDS.sub("", layer.title).casefold() for layer in layers]
-        flat = [bool(re.search("Point|Line", layer.kind)) for layer in layers]
-        areas = {stem for stem, no in zip(stems, flat, strict=True) if not no} or set(stems)
-        chosen = [one for one, stem in zip(layers, stems, strict=True) if {stem} == areas]
+        first, *others = _groups(layers)
+        chosen = [] if others else first
     if not chosen:
         raise InputError(
             f"{name} has " + (f"no layer {wanted}" if wanted else counted(len(layers), "layer")),
-            f"its layers are {titles}",
+            f"its layers are {some(dict.fromkeys(layer.title for layer in layers))}",
             f'name one, as in {{ path = "{name}", layer = "..." }}',
         )
     return chosen

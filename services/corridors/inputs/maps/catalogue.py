@@ -32,7 +32,7 @@ def arrange(
 ) -> dict[Key, MapSeries]:
     """Sorted by key. A fault in some maps goes with the series that they belong to."""
     undated: dict[Key, list[InputError]] = {}
-    maps = list(_dated(access, _one_spelling(sources), settings, undated))
+    maps = list(dated(access, _one_spelling(sources), settings, undated))
     maps = _share_baseline(maps, settings.baseline, diagnostics.notes)
     found = {*undated, *((source.species, source.scenario) for source in maps)}
     if settings.periods:
@@ -103,7 +103,7 @@ def _one_spelling(sources: Iterable[MapSource]) -> Iterator[MapSource]:
         )
 
 
-def _dated(
+def dated(
     access: Access,
     sources: Iterable[MapSource],
     settings: MapSettings,

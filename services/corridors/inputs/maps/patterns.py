@@ -90,9 +90,12 @@ def _fits(field: str, value: str) -> bool:
 
 
 def pattern_sources(
-    access: Access, texts: Sequence[str], listed: set[str], notes: list[str]
+    access: Access, texts: Sequence[str], listed: set[str], others: set[str], notes: list[str]
 ) -> list[MapSource]:
-    """The maps that the patterns find. `listed` has the keys of species that tables name."""
+    """The maps that the patterns find. `listed` has the keys of species that tables name.
+
+    `others` are the study's other files, which a pattern such as {species}.tif would match.
+    """
     patterns = [Pattern(text) for text in texts]
     implied = [shorter for pattern in patterns for shorter in pattern.without_scenario()]
     names = {name for prefix in {p.prefix for p in patterns} for name in access.files.list(prefix)}
@@ -103,6 +106,8 @@ def pattern_sources(
             continue
         stated = [reading for pattern in patterns for reading in pattern.readings(name)]
         shorter = [reading for pattern in implied for reading in pattern.readings(name)]
+        if name in others and not any(r.period or r.scenario for r in stated + shorter):
+            continue
         years = max(map(_years, stated + shorter), default=0)  # 2041_2060 is one period
         found[name] = [reading for reading in stated if _years(reading) == years]
         maybe_today[name] = [r for r in stated + shorter if _years(r) == years and not r.scenario]

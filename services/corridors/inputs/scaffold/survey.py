@@ -1,107 +1,142 @@
-"""What a folder of model output holds."""
+"""What a folder of model output holds, and the account that the planner gets of each file."""
 
 import posixpath
 import re
-from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import rasterio
 
+from corridors.inputs.diagnostics import Diagnostics, some
 from corridors.inputs.files import formats
 from corridors.inputs.files.access import Access
-from corridors.inputs.periods import split_period
 from corridors.inputs.readers.rasters import open_raster, variables_of
-from corridors.model import InputError
+from corridors.inputs.readers.tables import Columns, Row, read_table
+from corridors.model import Grid, InputError
+from corridors_client.study_files import POLYGON_SUFFIXES, sidecar_names
 
-_RASTERS = (".tif", ".tiff", ".asc", ".nc", ".nc4", ".grd", ".img")
-_POLYGONS = (".gpkg", ".shp", ".geojson")
-_TABLES = (".csv", ".tsv", ".xlsx")
-_NOT_SUITABILITY = re.compile(r"(?i)_(clamping(mask)?|novel(_limiting)?|stddev|lowerci)$")
-_CLIMATE = re.compile(r"(?i)(^|[/_])bio(clim|c)?_?\d{1,2}(_|$)")
-_LAND_WORDS = {
-    "locked_in": r"locked ?in",
-    "locked_out": r"locked ?out",
-    "cost": r"costs?|prices?",
-    "transformed": r"transformed|barriers?|urban|converted",
-    "protected": r"pas?|protected|reserves?|parks?|wdpa|capad",
-}
+_RASTERS = (
+    *(".tif", ".tiff", ".gtif", ".asc", ".nc", ".nc4", ".grd", ".img"),
+    *(".bil", ".flt", ".rst", ".sdat", ".vrt"),
+)
+_TABLES = (".csv", ".tsv", ".txt", ".xlsx")
+_LARGEST_TABLE = 20 << 20  # larger ones hold occurrences or samples
+_OF_SPECIES = Columns("species", ("species",))
+_UNNAMED = re.compile(r"(?i)(band|layer|lyr|b|x|v)?[ _.]?\d{0,3}")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class RasterFile:
     name: str
     variable: str  # where a NetCDF file has several
     bands: tuple[str, ...]  # their names
+    grid: Grid
 
     @property
     def stem(self) -> str:
         return posixpath.splitext(self.name)[0]
 
+    @cached_property
+    def has_named_bands(self) -> bool:
+        """Some tools number the bands, or call each after the file."""
+        own = {name.removeprefix(posixpath.basename(self.stem)) for name in self.bands}
+        return all(self.bands) and len(own) > 1 and not all(map(_UNNAMED.fullmatch, own))
+
 
 @dataclass
 class Survey:
-    """The files, and the account that the planner gets of them."""
-
     access: Access
     rasters: list[RasterFile] = field(default_factory=list)
-    tables: list[str] = field(default_factory=list)
-    land: dict[str, list[str]] = field(default_factory=dict)
+    vectors: list[str] = field(default_factory=list)
+    tables: dict[str, list[Row]] = field(default_factory=dict)  # those with a column of species
+    used: set[str] = field(default_factory=set)
     took: list[str] = field(default_factory=list)
-    skipped: dict[str, list[str]] = field(default_factory=dict)  # files, by the reason
+    forms: dict[str, dict[str, None]] = field(default_factory=dict)  # taken, each with its reasons
     unknown: list[str] = field(default_factory=list)
+    _reasons: dict[str, str] = field(default_factory=dict)  # why a file is skipped, unless used
+    _aside: dict[str, str] = field(default_factory=dict)
+    _doubted: set[str] = field(default_factory=set)
 
     def skip(self, name: str, reason: str) -> None:
-        self.skipped.setdefault(reason, []).append(name)
+        self._reasons.setdefault(name, reason)
+
+    def set_aside(self, names: Iterable[str], reason: str) -> None:
+        """Skip files that may be wanted after all."""
+        for name in names:
+            self._reasons[name] = self._aside[name] = reason
+
+    def doubts(self) -> list[str]:
+        aside = {name: why for name, why in self._aside.items() if name not in self.used}
+        return self.unknown + [
+            f"whether you want {some(names, 3)}: left out, since {why}"
+            for why, names in by_reason(aside).items()
+        ]
+
+    def doubt(self, question: str, answer: str) -> None:
+        """One example of each is enough."""
+        if question not in self._doubted:
+            self._doubted.add(question)
+            self.unknown.append(f"{question}: {answer}")
+
+    def skipped(self) -> dict[str, str]:
+        """Every file that is not used, with the reason. Sidecars go with their files."""
+        found = (*(raster.name for raster in self.rasters), *self.vectors, *self.tables)
+        reasons = dict.fromkeys(found, "not needed") | self._reasons
+        return {name: reasons[name] for name in sorted(reasons.keys() - self.used)}
+
+    def species_listed(self) -> set[str]:
+        """Without Maxent's replicates."""
+        names = {row.text("species") for rows in self.tables.values() for row in rows}
+        means = {name.removesuffix(" (average)") for name in names if name.endswith(" (average)")}
+        names = {name for name in names if re.sub(r"_\d+$| \(average\)$", "", name) not in means}
+        return names - {""} | means
+
+
+def by_reason(skipped: dict[str, str]) -> dict[str, list[str]]:
+    names: dict[str, list[str]] = {}
+    for name, reason in skipped.items():
+        names.setdefault(reason, []).append(name)
+    return names
 
 
 def survey_folder(access: Access) -> Survey:
     survey = Survey(access)
-    names = set(access.files.list(""))
-    land = _land_keys([name for name in names if name.lower().endswith((*_RASTERS, *_POLYGONS))])
+    listing = (re.sub(r"(?i)(?<=\.gdb)/.*", "", name) for name in access.files.list(""))
+    names = {name for name in listing if not re.search(r"(^|/)(\.|__MACOSX)", name)}
+    data = {name for name in names if name.lower().endswith((*_RASTERS, *POLYGON_SUFFIXES))}
+    sidecars = {other.casefold() for name in data for other in sidecar_names(name).values()}
+    results = tuple(n.removesuffix("summary.json") for n in names if n.endswith("/summary.json"))
     for name in sorted(names):
-        stem, suffix = posixpath.splitext(name)
-        suffix = suffix.lower()
-        if posixpath.basename(name).startswith("."):
-            continue
-        if suffix in _TABLES:
-            survey.tables.append(name)
-        elif suffix not in (*_RASTERS, *_POLYGONS):
-            continue
-        elif posixpath.join(posixpath.dirname(name), "summary.json") in names:
-            survey.skip(name, "part of a result")
-        elif _NOT_SUITABILITY.search(stem):
-            survey.skip(name, "a model's diagnostic, not suitability")
-        elif _CLIMATE.search(stem):
-            survey.skip(name, "a climate layer, not suitability")
-        elif key := land.get(name):
-            survey.land.setdefault(key, []).append(name)
-        elif suffix in _POLYGONS:
-            survey.unknown.append(f"what the polygons in {name} are: name them under [land]")
-        else:
-            try:
+        suffix = posixpath.splitext(name)[1].lower()
+        try:
+            if name.casefold() in sidecars:
+                continue
+            if name.startswith(results) or ("summary.json" in names and "/" not in name):
+                survey.skip(name, "part of a result")
+            elif suffix in (*POLYGON_SUFFIXES, ".gdb"):
+                survey.vectors.append(name)
+            elif suffix in _RASTERS or (suffix == ".txt" and _is_grid(access, name)):
                 survey.rasters += _raster_files(access, name)
-            except InputError as fault:
-                survey.skip(name, f"not readable ({fault.args[-1]})")
+            elif suffix in _TABLES:
+                _add_table(survey, name)
+            else:
+                survey.skip(name, "not a map, polygons or a table in a format that is read")
+        except InputError as fault:
+            survey.skip(name, f"not readable ({fault.args[-1]})")
+            survey.doubt("what an unreadable file holds", fault.args[0])
     return survey
 
 
-def _land_keys(names: list[str]) -> dict[str, str | None]:
-    """A series of dated files is not land: `pa` may as well mean presence and absence."""
-    keys = {name: _land_key(posixpath.splitext(name)[0]) for name in names}
-    dated = {name for name in names if keys[name] and split_period(name)[0]}
-    counts = Counter(keys[name] for name in dated if name.lower().endswith(_RASTERS))
-    return {
-        name: key
-        for name, key in keys.items()
-        if name not in dated or counts[key] < 2 or name.lower().endswith(_POLYGONS)
-    }
+def _is_grid(access: Access, name: str) -> bool:
+    return formats.format_of(access.path(name)) == "AAIGrid"
 
 
-def _land_key(stem: str) -> str | None:
-    words = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", posixpath.basename(stem)).casefold()
-    return next(
-        (key for key, form in _LAND_WORDS.items() if re.search(rf"\b({form})\b", words)), None
-    )
+def _add_table(survey: Survey, name: str) -> None:
+    survey.skip(name, "a table with no thresholds, dispersal or maps that are needed")
+    if survey.access.path(name).stat().st_size <= _LARGEST_TABLE:
+        with Diagnostics().catching():
+            survey.tables[name] = read_table(survey.access, name, _OF_SPECIES, Diagnostics())
 
 
 def _raster_files(access: Access, name: str) -> list[RasterFile]:
@@ -115,5 +150,5 @@ def _raster_files(access: Access, name: str) -> list[RasterFile]:
     found = []
     for variable in variables if len(variables) > 1 else [""]:
         with open_raster(access, name, variable) as raster:
-            found.append(RasterFile(name, variable, tuple(raster.bands.names)))
+            found.append(RasterFile(name, variable, tuple(raster.bands.names), raster.grid))
     return found

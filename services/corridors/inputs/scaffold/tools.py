@@ -1,68 +1,31 @@
-"""The output of modelling tools whose naming is known. Each takes its files from the survey."""
+"""Maps that need no reading of names: a pattern, a table or MigClim's convention tells them."""
 
 import posixpath
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
-from corridors.inputs.diagnostics import Diagnostics, some
+from corridors.inputs.maps.catalogue import dated
+from corridors.inputs.maps.patterns import pattern_sources
 from corridors.inputs.maps.table import MapSource
-from corridors.inputs.periods import CURRENT_WORDS, parse_period, split_period
-from corridors.inputs.readers.tables import Columns, Row, read_table
+from corridors.inputs.periods import parse_period
+from corridors.inputs.readers.tables import Row
 from corridors.inputs.scaffold.survey import RasterFile, Survey
-from corridors.model import InputError
+from corridors.inputs.settings import MapSettings
+from corridors.inputs.text import name_key
 
-_BIOMOD = re.compile(
-    r"(?:.*/)?proj_(?P<run>[^/]+)/(?:individual_projections/)?proj_(?P=run)_(?P<species>[^_/]+)"
-    r"(?P<ensemble>_ensemble)?(?P<form>_[^/]+)?"
-)
-_ENSEMBLES = ("EMwmean", "EMmean", "EMmedian", "EMca")  # the best first; the rest show spread
-_DESCRIBING = Columns(
-    "maps",
-    ("species", "period"),
-    aliases=(("year", "period"), ("timestep", "period"), ("time", "period")),
-)
+_PERIOD_COLUMNS = ("period", "year", "timestep", "time")
 
 
-def biomod_maps(survey: Survey) -> Iterator[MapSource]:
-    """<Sp.name>/proj_<x>/proj_<x>_<Sp.name>[_ensemble][_TSSbin].tif, whose bands are models."""
-    found: dict[str, dict[tuple[str, str], dict[str, RasterFile]]] = {}
-    for raster in list(survey.rasters):
-        if parts := _BIOMOD.fullmatch(raster.stem):
-            survey.rasters.remove(raster)
-            kind = parts["ensemble"] or "", parts["form"] or ""
-            found.setdefault(parts["species"], {}).setdefault(kind, {})[parts["run"]] = raster
-    models = set()
-    for species, kinds in found.items():
-
-        def merit(kind: tuple[str, str], runs: dict[str, RasterFile]) -> tuple[int | bool, ...]:
-            ensemble, form = kind
-            return len(runs), bool(ensemble), form == "_TSSbin", form.endswith("bin"), not form
-
-        best = max(kinds.items(), key=lambda item: merit(*item))[0]
-        for kind in kinds.keys() - {best}:
-            for raster in kinds[kind].values():
-                survey.skip(raster.name, "another form of a biomod2 projection that was taken")
-        for run, raster in kinds[best].items():
-            band = _best_model(raster.bands)
-            if len(raster.bands) > 1:
-                models.add(band.removeprefix(f"{species}_"))
-            period, scenario = split_period(run)
-            words = [w for w in re.split(r"_+", scenario.strip("-.")) if w]
-            scenario = "_".join(w for w in words if w.casefold() not in ("future", *CURRENT_WORDS))
-            yield MapSource(species, scenario, period, raster.name, band)
-    if models:
-        survey.unknown.append(
-            f"which of biomod2's models you want: took band {some(sorted(models), 3)}; "
-            "change the band column for another"
-        )
-
-
-def _best_model(bands: tuple[str, ...]) -> str:
-    if len(bands) == 1:
-        return ""
-    unique = sorted(name for name in bands if name and bands.count(name) == 1)
-    ranked = [name for method in _ENSEMBLES for name in unique if method in name]
-    return next(iter(ranked + unique), "1")
+def matching_maps(survey: Survey, patterns: Sequence[str], others: set[str]) -> list[MapSource]:
+    """A file whose period neither the pattern nor its bands tell gets a row to fill in."""
+    texts = [survey.access.name(text, "--pattern") for text in patterns]
+    listed = set(map(name_key, survey.species_listed()))
+    found = pattern_sources(survey.access, texts, listed, others, [])
+    sources = list(dated(survey.access, found, MapSettings(), {}))
+    told = {source.file for source in sources}
+    for raster in survey.rasters:
+        survey.skip(raster.name, "the pattern does not match it")
+    return sources + [source for source in found if source.file not in told]
 
 
 def migclim_maps(survey: Survey, species: str) -> Iterator[MapSource]:
@@ -88,19 +51,19 @@ def migclim_maps(survey: Survey, species: str) -> Iterator[MapSource]:
 
 def described_maps(survey: Survey) -> Iterator[MapSource]:
     """Bands or files that a table lists by name, with their species and year."""
-    for table in survey.tables:
-        try:
-            rows = read_table(survey.access, table, _DESCRIBING, Diagnostics())
-        except InputError:
+    for table, rows in survey.tables.items():
+        period = next((column for column in _PERIOD_COLUMNS if column in rows[0].cells), None)
+        if period is None:
             continue
         bands = _bands_by_name(survey.rasters)
         for column in rows[0].cells:
             values = {row.text(column) for row in rows}
             if len(values) == len(rows) and values <= bands.keys():
                 survey.took.append(f"each map's species, scenario and period from {table}")
+                survey.used.add(table)
                 used = {bands[value][0] for value in values}
                 survey.rasters = [raster for raster in survey.rasters if raster not in used]
-                yield from (_described(row, *bands[row.text(column)]) for row in rows)
+                yield from (_described(row, period, *bands[row.text(column)]) for row in rows)
                 break
 
 
@@ -114,23 +77,7 @@ def _bands_by_name(rasters: list[RasterFile]) -> dict[str, tuple[RasterFile, int
     return {name: bands[0] for name, bands in named.items() if len(bands) == 1}
 
 
-def _described(row: Row, raster: RasterFile, band: int) -> MapSource:
-    period = parse_period(row.text("period"))
+def _described(row: Row, column: str, raster: RasterFile, band: int) -> MapSource:
+    period = parse_period(row.text(column))
     species = row.required("species")
     return MapSource(species, row.text("scenario"), period, raster.name, str(band), raster.variable)
-
-
-def drop_maxent_replicates(survey: Survey) -> None:
-    """Where Maxent ran replicates, keep their average alone."""
-    averages = {
-        raster.stem.removesuffix("_avg")
-        for raster in survey.rasters
-        if raster.stem.endswith("_avg")
-    }
-    for raster in list(survey.rasters):
-        summary = re.fullmatch(r"(.*)_(min|max|median)", raster.stem)
-        numbers = re.finditer(r"_\d{1,3}(?=_|$)", raster.stem)
-        wholes = {raster.stem[: found.start()] + raster.stem[found.end() :] for found in numbers}
-        if averages & wholes or (summary and summary[1] in averages):
-            survey.rasters.remove(raster)
-            survey.skip(raster.name, "one of Maxent's replicates, whose average was taken")

@@ -117,7 +117,10 @@ class _Loader:
         if patterns := [self.file(pattern) for pattern in maps.pattern or ()]:
             listed = {row.cells.get("species", "") for row in rows} | {m.species for m in sources}
             keys = set(map(name_key, listed))
-            sources += pattern_sources(self.access, patterns, keys, self.diagnostics.notes)
+            land = {
+                name for name in self.other_files() if not maps.grid or name != self.file(maps.grid)
+            }
+            sources += pattern_sources(self.access, patterns, keys, land, self.diagnostics.notes)
         return sources
 
     def study(self, tolerant: bool) -> Study:
