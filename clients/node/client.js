@@ -1,8 +1,8 @@
 // A client for the Corridors services: upload a study's folder, solve it, download the result.
 
 import { createHash, randomUUID } from "node:crypto";
-import { createReadStream, createWriteStream } from "node:fs";
-import { mkdir, readdir, stat } from "node:fs/promises";
+import { createReadStream } from "node:fs";
+import { appendFile, mkdir, readdir, stat, writeFile } from "node:fs/promises";
 import { createRequire } from "node:module";
 import path from "node:path";
 import { pipeline } from "node:stream/promises";
@@ -21,12 +21,26 @@ const definitions = loader.loadSync(["corridors/v1/solver.proto", "corridors/v1/
 });
 const { Solver, Results } = grpc.loadPackageDefinition(definitions).corridors.v1;
 const unpack = (any) => definitions[any.type_url.split("/").pop()].deserialize(any.value);
+const CALL_SECONDS = 120;
+const FIRST_CONTACT_SECONDS = 30; // so that a mistyped address fails soon
 
 export class Client {
-  /** With `ca`, the bytes of a PEM file, the connection uses TLS. */
-  constructor(address, { token, ca } = {}) {
+  #patience;
+  #answered = false;
+
+  /**
+   * With `ca`, the bytes of a PEM file, the connection uses TLS. A call is tried again for
+   * `patience` seconds since its last sign of life.
+   */
+  constructor(address, { token, ca, patience = 300 } = {}) {
+    this.#patience = patience;
     const credentials = ca ? grpc.credentials.createSsl(ca) : grpc.credentials.createInsecure();
-    const options = { "grpc.max_receive_message_length": 64 << 20 };
+    const options = {
+      "grpc.max_receive_message_length": 64 << 20,
+      "grpc.keepalive_time_ms": 30_000, // or a stream from a server that vanished never ends
+      "grpc.initial_reconnect_backoff_ms": 200,
+      "grpc.max_reconnect_backoff_ms": 2000,
+    };
     this.solver = new Solver(address, credentials, options);
     this.results = new Results(address, credentials, options);
     this.metadata = new grpc.Metadata();
@@ -51,7 +65,7 @@ export class Client {
     const asked = { sha256: files.map((file) => file.sha256) };
     const missing = new Set((await this.#call(this.results, "findMissingFiles", asked)).sha256);
     for (const file of files.filter(({ sha256 }) => missing.delete(sha256))) {
-      await retrying(() => this.#send(file, path.join(folder, file.path)));
+      await this.#retrying(() => this.#send(file, path.join(folder, file.path)));
     }
     return { files, studyFile: path.basename(studyFile) };
   }
@@ -64,8 +78,9 @@ export class Client {
 
   /** Gives the operation's result, and tells `onProgress` of each change until then. */
   wait(name, onProgress = () => {}) {
-    return retrying(async () => {
+    return this.#retrying(async (alive) => {
       for await (const operation of this.solver.watchOperation({ name }, this.metadata)) {
+        alive();
         if (operation.error) throw new Error(operation.error.message, { cause: operation.error });
         if (operation.done) return unpack(operation.response);
         onProgress(unpack(operation.metadata));
@@ -80,17 +95,39 @@ export class Client {
       const target = path.resolve(folder, file.path);
       if (!target.startsWith(path.resolve(folder) + path.sep)) throw new Error("unsafe file path");
       await mkdir(path.dirname(target), { recursive: true });
-      await retrying(() => {
-        const request = { result: result.name, path: file.path };
-        const parts = this.results.downloadFile(request, this.metadata);
-        return pipeline(parts.map((part) => part.chunk), createWriteStream(target));
+      await writeFile(target, "");
+      await this.#retrying(async (alive) => {
+        const request = { result: result.name, path: file.path, offset: (await stat(target)).size };
+        for await (const part of this.results.downloadFile(request, this.metadata)) {
+          alive();
+          await appendFile(target, part.chunk);
+        }
       });
       if ((await hashOf(target)) !== file.sha256) throw new Error(`${file.path} is damaged`);
     }
   }
 
   #call(service, method, request) {
-    return retrying(() => settled((done) => service[method](request, this.metadata, done)));
+    const options = () => ({ deadline: Date.now() + 1000 * CALL_SECONDS });
+    return this.#retrying(() => settled((done) => service[method](request, this.metadata, options(), done)));
+  }
+
+  async #retrying(act) {
+    let [since, pause] = [undefined, 100];
+    const alive = () => ([this.#answered, since, pause] = [true, undefined, 100]);
+    for (;;) {
+      try {
+        const answer = await act(alive);
+        alive();
+        return answer;
+      } catch (error) {
+        since ??= Date.now();
+        const patience = Math.min(this.#patience, this.#answered ? Infinity : FIRST_CONTACT_SECONDS);
+        if (!passing(error) || Date.now() - since >= 1000 * patience) throw error;
+        await sleep(pause * (0.5 + Math.random() / 2));
+        pause = Math.min(2 * pause, 3000);
+      }
+    }
   }
 
   #send(header, source) {
@@ -111,13 +148,9 @@ async function hashOf(file) {
   return hash.digest("hex");
 }
 
-async function retrying(act) {
-  for (let pause = 200; ; pause *= 2) {
-    try {
-      return await act();
-    } catch (error) {
-      if (error.code !== grpc.status.UNAVAILABLE || pause > 30_000) throw error;
-      await sleep(pause);
-    }
-  }
+/** A stopping server cancels its calls, and a proxy resets the stream of one that died. */
+function passing({ code, details }) {
+  const { UNAVAILABLE, DEADLINE_EXCEEDED, CANCELLED, INTERNAL } = grpc.status;
+  const reset = code === INTERNAL && /RST_STREAM|GOAWAY/.test(details);
+  return reset || [UNAVAILABLE, DEADLINE_EXCEEDED, CANCELLED].includes(code);
 }
