@@ -2,13 +2,16 @@
 
 NODE_READY := clients/node/node_modules/.package-lock.json
 
-.PHONY: stack proto proto-check breaking node-client
+.PHONY: stack proto proto-export proto-check breaking node-client
 
 stack: $(READY) ## Run three services, Ray and SeaweedFS on loopback, until Ctrl-C
 	exec $(BIN)/python -m deploy.stack $(ARGS)
 
 proto: $(READY) ## Generate the stubs from proto/
 	$(BIN)/python proto/generate.py
+
+proto-export: $(READY) ## Write the API's definitions, with their imports, to the folder OUT
+	$(BIN)/python proto/generate.py --export $(or $(OUT),api)
 
 proto-check: $(READY) ## Lint the API, and check that the stubs are current
 	$(BIN)/python proto/generate.py --check

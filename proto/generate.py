@@ -58,11 +58,23 @@ def present() -> dict[Path, str]:
     return {path: path.read_text() for folder in folders for path in folder.glob("*_pb2*")}
 
 
+def export(folder: Path) -> int:
+    """The API with all that it imports but protoc's own, and the same compiled to descriptors."""
+    shutil.copytree(ROOT / GOOGLE, folder, dirs_exist_ok=True)
+    shutil.copytree(ROOT / "proto/corridors/v1", folder / "corridors/v1", dirs_exist_ok=True)
+    sources = sorted(str(path.relative_to(folder)) for path in folder.glob("corridors/v1/*.proto"))
+    command = [sys.executable, "-m", "grpc_tools.protoc", "-I.", "--include_imports"]
+    return subprocess.call([*command, "--descriptor_set_out=corridors.binpb", *sources], cwd=folder)
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--check", action="store_true", help="lint, and compare with the stubs")
+    parser.add_argument("--export", metavar="DIR", type=Path, help="write the API out, compiled")
     options = parser.parse_args()
     copy_google_definitions(ROOT)
+    if options.export:
+        return export(options.export)
     wanted, found = stubs(), present()
     stale = sorted(path for path in wanted | found if wanted.get(path) != found.get(path))
     for path in stale:
