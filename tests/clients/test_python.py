@@ -104,7 +104,10 @@ class Flaky(results_pb2_grpc.ResultsServicer):
     def DownloadFile(self, request, context):
         yield results_pb2.DownloadFileResponse(chunk=self.content[request.offset :][:3])
         if request.offset + 3 < len(self.content):
-            context.abort(grpc.StatusCode.UNAVAILABLE, "gone")
+            # As a server that stops, and as gRPC reports a proxy whose server has died.
+            if request.offset % 2:
+                context.abort(grpc.StatusCode.UNAVAILABLE, "gone")
+            context.abort(grpc.StatusCode.INTERNAL, "Received RST_STREAM with error code 2")
 
 
 def test_a_download_resumes_and_is_whole_or_absent(tmp_path):

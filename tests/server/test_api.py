@@ -8,11 +8,14 @@ import uuid
 from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 
+import numpy as np
 import pytest
 from google.longrunning import operations_pb2 as longrunning
 from grpc_reflection.v1alpha import reflection_pb2, reflection_pb2_grpc
 
+import corridors
 from corridors.cli.main import run as command
+from corridors.runtime.store import open_store
 from corridors_client import InvalidInput, NotFound
 from corridors_client.v1 import graph_builder_pb2, results_pb2, settings_pb2, solver_pb2
 from corridors_client.v1 import operation_pb2 as api
@@ -26,6 +29,7 @@ from tests.support.remote import (
     small_study,
     with_a_plan,
 )
+from tests.support.study_files import MAPS, TABLE, write_raster
 
 
 @pytest.fixture
@@ -166,7 +170,67 @@ def test_results_are_listed_in_pages_compared_and_deleted(services, tmp_path, la
 def test_a_malformed_name_never_reaches_the_store(single, name):
     connection, request = single.connection(), longrunning.GetOperationRequest(name=name)
     error = refusal_of(lambda: connection.call(connection.operations.GetOperation, request))
-    assert isinstance(error, InvalidInput)
+    assert isinstance(error, InvalidInput) and error.field == "name"
+
+
+def test_an_upload_may_leave_out_its_size_but_not_pass_the_limit(single):
+    def send(data):
+        header = File(sha256=hashlib.sha256(data).hexdigest())
+        parts = (results_pb2.UploadFileRequest(**p) for p in ({"header": header}, {"chunk": data}))
+        return connection.call(connection.results.UploadFile, parts)
+
+    connection = single.connection()
+    assert send(b"of no stated size").size_bytes == 17
+    assert refusal_of(lambda: send(bytes(5 << 20))).reason == "LIMIT_EXCEEDED"
+
+
+def test_a_request_sent_again_after_its_deletion_is_solved_afresh(stack, tmp_path, label):
+    maps, client = open_store(stack.allowed), stack.client()
+    study = small_study(tmp_path, table=TABLE.replace("maps.tif", f"{stack.allowed}/again.tif"))
+    costs = {}
+    for bands in (MAPS, 0 * MAPS):
+        maps.upload("again.tif", write_raster(tmp_path / "again.tif", bands))
+        run = client.solve(study, request_id=label)
+        costs[run.name] = client.result(run.wait().name).plan.cost
+        run.delete()
+    assert [*costs.values()] == [SMALL_COST, 0]
+
+
+def test_cells_and_species_come_typed_and_paged_as_the_files_have_them(services, tmp_path):
+    name = '=Protea "a",\nb'
+    study = small_study(tmp_path, table=TABLE.replace("Protea repens", '"=Protea ""a"",\nb"'))
+    client, connection = services.client(), services.connection()
+    result = client.solve(study).download(tmp_path / "out")
+    stored = corridors.open_result(tmp_path / "out")
+    cells = [*client.cells(result.name)]
+    assert [[cell.row, cell.col] for cell in cells] == np.argwhere(stored.map == 2).tolist()
+    assert sum(cell.cost for cell in cells) == SMALL_COST
+    assert all(cell.used_by == 1 and not cell.locked_in for cell in cells)
+    [species] = client.species(result.name)
+    assert (species.species, species.required, species.achieved) == (name, 2, 2)
+    assert client.read(result.name, "plan.tif") == (tmp_path / "out" / "plan.tif").read_bytes()
+
+    request = results_pb2.ListCellsRequest(parent=result.name, page_size=3)
+    pages = [[*page.cells] for page in client._pages(connection.results.ListCells, request)]
+    assert pages == [cells[:3], cells[3:]]
+    request.page_token = "0" * 8 + "17"
+    error = refusal_of(lambda: connection.call(connection.results.ListCells, request))
+    assert error.field == "page_token"
+    for act in (lambda: [*client.cells(result.name, "x")], lambda: client.read(result.name, "x")):
+        assert isinstance(refusal_of(act), NotFound)
+
+
+def test_a_short_solve_passes_a_run_that_holds_every_slot(single, tmp_path):
+    client = single.client()
+    long = client.solve(endless_study(tmp_path), time_limit=3600)
+    try:
+        with_a_plan(long)
+        assert client.solve(small_study(tmp_path / "short")).wait(120).plan.cost == SMALL_COST
+        status = long.status()
+        assert (status.state, status.attempts) == (api.STATE_RUNNING, 1)
+    finally:
+        long.cancel()
+    long.wait()
 
 
 def test_reflection_logs_and_metrics_tell_of_a_run(services, tmp_path):
@@ -174,6 +238,11 @@ def test_reflection_logs_and_metrics_tell_of_a_run(services, tmp_path):
     stub = reflection_pb2_grpc.ServerReflectionStub(connection.channel)
     asked = iter([reflection_pb2.ServerReflectionRequest(list_services="")])
     [answer] = stub.ServerReflectionInfo(asked, metadata=connection.metadata)
+    v1 = connection.channel.stream_stream(
+        "/grpc.reflection.v1.ServerReflection/ServerReflectionInfo"
+    )
+    asked = iter([reflection_pb2.ServerReflectionRequest(list_services="").SerializeToString()])
+    assert [*v1(asked, metadata=connection.metadata)] == [answer.SerializeToString()]
     offered = {service.name for service in answer.list_services_response.service}
     assert {f"corridors.v1.{name}" for name in ("GraphBuilder", "Solver", "Results")} < offered
 

@@ -13,7 +13,8 @@ import psutil
 import pytest
 
 import corridors
-from corridors.runtime.operations.records import BUILDS, Operations, is_done
+from corridors.runtime.operations.queues import BUILDS
+from corridors.runtime.operations.records import Operations, is_done
 from corridors_client import NotFound
 from corridors_client.v1 import operation_pb2 as api
 from corridors_client.v1.solver_pb2 import SolveEnsembleRequest
@@ -95,8 +96,11 @@ def test_victoria_gives_the_known_optimum_with_tasks_on_both_nodes(stack, shared
 
 def test_a_killed_ray_worker(stack, victim):
     before = with_a_plan(victim.start().run)
+    scratch = Path(stack.processes.nodes[0].env["TMPDIR"])
+    abandoned = [*scratch.glob("corridors-work-*/*/corridors-*")]
     busy_worker(stack)[1].kill()
     victim.resumes(before)
+    assert abandoned and not any(folder.exists() for folder in abandoned)
     victim.ends_whole()
 
 
@@ -107,6 +111,9 @@ def test_a_killed_ray_node(stack, victim):
     node.child.wait()
     victim.resumes(before)
     victim.ends_whole()
+    log = stack.processes.solver.log
+    eventually(lambda: "marked dead" in log.read_text(), "Ray's own word of it")
+    assert all(map(json.loads, log.read_text().splitlines())) and "u001b" not in log.read_text()
 
 
 def test_a_killed_solver(stack, victim, tmp_path):
@@ -183,6 +190,7 @@ def test_a_killed_results_service(stack, victim):
     stack.processes.results.kill()
     victim.run.cancel()
     eventually(lambda: [*victim.scratch.list("draft")], "the staged result")
+    eventually(lambda: "outage" in victim.run.status().progress.waiting_for, "it to say so")
     assert not victim.run.status().HasField("end_time")
     assert stack.store.stat(victim.run.name.replace("operations", "results")) is None
     stack.processes.results.start()

@@ -36,6 +36,16 @@ def test_every_call_but_health_needs_the_token(stack, service, token):
     assert health.status == health.SERVING
 
 
+def test_a_wrong_token_is_told_apart_from_none(stack):
+    wrong, none = (refusal_of(stack.client(token=t).run("0" * 20).status) for t in ("wrong", ""))
+    assert "does not know" in str(wrong) and "set CORRIDORS_TOKEN" in str(none)
+
+
+def test_a_time_limit_past_the_operators_cap_is_refused(stack, tmp_path):
+    error = refusal_of(lambda: stack.client().solve(small_study(tmp_path), time_limit=1e9))
+    assert isinstance(error, LimitExceeded) and "--max-run-seconds" in str(error)
+
+
 def test_every_listed_token_works_but_only_over_tls(stack):
     assert [*stack.client(token="an-older-token").results('label = "none"')] == []
     assert isinstance(
@@ -49,7 +59,7 @@ def test_tokens_follow_their_file_and_an_emptied_file_opens_nothing(tmp_path):
     for content in ("new\n", ""):
         (tmp_path / "tokens").write_text(content)
         sent = ["Bearer new", "bearer new", "Bearer old", "Basic new", "Bearer ", "", "Bearer né"]
-        assert [tokens.accept(text) for text in sent] == [True, True] + [False] * 5
+        assert [bool(tokens.access(text)) for text in sent] == [True, True] + [False] * 5
 
 
 @pytest.mark.parametrize(
@@ -59,6 +69,8 @@ def test_tokens_follow_their_file_and_an_emptied_file_opens_nothing(tmp_path):
         ("--service solver", "--graph-builder"),
         ("--tls-cert some.pem", "--tls-key"),
         ("--store s3://bucket/store --allow-s3 s3://bucket", "the store itself"),
+        ("--webhook-url https://example.org", "--webhook-secret-file"),
+        ("--webhook-url file:///x --webhook-secret-file key", "https://"),
         ("--ray-address nowhere", "HOST:PORT"),
         ("--max-upload-size lots", "2GiB"),
     ],
@@ -124,8 +136,9 @@ def test_a_full_queue_refuses_and_a_queued_run_cancels_at_once(single, tmp_path)
         assert isinstance(refusal_of(lambda: client.solve(study)), QueueFull)
         assert client.solve(study, time_limit=3600, request_id="full 7").name == runs[7].name
         with_a_plan(runs[0])
+        assert [run.status().queue_position for run in runs[:3]] == [0, 1, 2]
     finally:
         for run in reversed(runs):
             run.cancel()
-    assert isinstance(refusal_of(lambda: runs[-1].wait(timeout=0)), Cancelled)
+    assert isinstance(refusal_of(lambda: runs[1].wait(timeout=0)), Cancelled)
     assert runs[0].wait().plan.cost > 0

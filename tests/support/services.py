@@ -11,9 +11,17 @@ from typing import Any
 import pytest
 
 from corridors.runtime.store import Store, open_store
+from tests.support.webhooks import Receiver
 
 TOKEN = "a-token-for-the-tests"
 LEASE_SECONDS = 6
+PROJECTS = """
+[fynbos]
+tokens = ["fynbos-token"]
+read_only_tokens = ["fynbos-reader"]
+[karoo]
+tokens = ["karoo-token"]
+"""
 
 
 @dataclass
@@ -24,6 +32,7 @@ class Running:
     env: dict = field(default_factory=dict)  # what a client needs
     allowed: str = ""  # an S3 prefix that studies may read
     processes: Any = None  # the Stack
+    receiver: Any = None  # of the webhook
 
     def client(self, address=None, **options):
         from corridors_client import Client
@@ -56,14 +65,17 @@ def single(tmp_path_factory):
     folder = tmp_path_factory.mktemp("single")
     limits = ["--max-upload-size", "4MiB", "--max-raster-cells", 40_000, "--max-queued-runs", 8]
     limits += ["--max-graph-nodes", 100_000, "--max-graph-arcs", 1_000_000]
+    receiver = Receiver(folder)
+    limits += ["--webhook-url", receiver.url, "--webhook-secret-file", receiver.secret]
     service = Service(
         ["--store", folder / "store", "--max-runs", 1, *limits], folder / "serve.log", {}
     )
     try:
         service.wait_until_ready()
-        yield Running(service.address, open_store(folder / "store"), [service])
+        yield Running(service.address, open_store(folder / "store"), [service], receiver=receiver)
     finally:
         service.stop()
+        receiver.close()
 
 
 @pytest.fixture(scope="session")
@@ -75,6 +87,8 @@ def stack(seaweed, tmp_path_factory):
     (folder / "tokens").write_text(f"{TOKEN}\nan-older-token\n")
     flags = ["--tls-cert", certificate, "--tls-key", key, "--tls-ca", certificate]
     flags += ["--token-file", folder / "tokens", "--allow-s3", allowed]
+    (folder / "projects.toml").write_text(PROJECTS)
+    flags += ["--projects-file", folder / "projects.toml", "--max-run-seconds", 86400]
     flags += ["--lease-seconds", LEASE_SECONDS, "--drain-seconds", 5]
     processes = Stack(folder, seaweed.bucket(), seaweed.env)
     try:

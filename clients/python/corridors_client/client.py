@@ -13,6 +13,7 @@ from google.longrunning.operations_pb2 import ListOperationsRequest
 
 from corridors_client import transfers
 from corridors_client.connection import Connection, Endpoint
+from corridors_client.errors import NotFound
 from corridors_client.run import Run, metadata_of
 from corridors_client.study_files import study_files
 from corridors_client.v1 import histories_pb2, results_pb2, solver_pb2
@@ -126,6 +127,28 @@ class Client:
         files = [file for file in result.files if only is None or file.path in only]
         transfers.download(self._connection, Result(name=result.name, files=files), Path(folder))
         return result
+
+    def read(self, name: str, path: str) -> bytes:
+        """One file of a result, checked against its hash."""
+        result = self.result(name)
+        for file in result.files:
+            if file.path == path:
+                return transfers.read(self._connection, result.name, file)
+        raise NotFound(f"{result.name} has no file {path!r}", "NOT_FOUND")
+
+    def cells(self, name: str, folder: str = "") -> Iterator[results_pb2.Cell]:
+        """The new cells of a result's plan, or of the plan in one of its folders."""
+        parent = _named("results", name)
+        request = results_pb2.ListCellsRequest(parent=parent, folder=folder, page_size=1000)
+        for page in self._pages(self._connection.results.ListCells, request):
+            yield from page.cells
+
+    def species(self, name: str, folder: str = "") -> Iterator[results_pb2.Species]:
+        """What each species has under each scenario, with that plan."""
+        parent = _named("results", name)
+        request = results_pb2.ListSpeciesRequest(parent=parent, folder=folder, page_size=1000)
+        for page in self._pages(self._connection.results.ListSpecies, request):
+            yield from page.species
 
     def delete_result(self, name: str) -> None:
         request = results_pb2.DeleteResultRequest(name=_named("results", name))

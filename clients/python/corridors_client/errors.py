@@ -1,5 +1,7 @@
 """The services' errors, as exceptions."""
 
+import re
+
 import grpc
 from google.rpc import error_details_pb2, status_pb2
 
@@ -7,7 +9,10 @@ DOMAIN = "corridors"
 
 
 class ServiceError(Exception):
-    """`reason` is a name from corridors.v1.ErrorReason without its prefix, such as "NOT_FOUND"."""
+    """`reason` is a name from corridors.v1.ErrorReason without its prefix, such as "NOT_FOUND".
+    `field` names the request's field that is at fault, where one is."""
+
+    field: str | None = None
 
     def __init__(self, message: str, reason: str) -> None:
         super().__init__(message, reason)
@@ -66,19 +71,28 @@ _TRANSPORT = {
 }
 
 
+# A proxy resets the stream when the server behind it dies, and gRPC calls that INTERNAL.
+_BROKEN_STREAM = re.compile("RST_STREAM|GOAWAY|Stream removed", re.IGNORECASE)
+
+
 def from_status(status: status_pb2.Status) -> ServiceError:
     reason, info = "INTERNAL", error_details_pb2.ErrorInfo()
+    faults = error_details_pb2.BadRequest()
     for detail in status.details:
         if detail.Unpack(info) and info.domain == DOMAIN:
             reason = info.reason.removeprefix("ERROR_REASON_")
-    return _KINDS.get(reason, ServiceError)(status.message, reason)
+        detail.Unpack(faults)
+    error = _KINDS.get(reason, ServiceError)(status.message, reason)
+    error.field = next((violation.field for violation in faults.field_violations), None)
+    return error
 
 
 def from_call(call: grpc.Call, address: str) -> ServiceError:
     if details := dict(call.trailing_metadata() or ()).get("grpc-status-details-bin"):
         return from_status(status_pb2.Status.FromString(details))
     reason, message = _TRANSPORT.get(call.code(), "INTERNAL"), f"{address}: {call.details()}"
-    if reason == "UNAVAILABLE":
+    if reason == "UNAVAILABLE" or _BROKEN_STREAM.search(message):
+        reason = "UNAVAILABLE"
         message = (
             f"cannot reach the services at {address}\n  {call.details()}\n"
             "  check the address, that they are running, and whether they use TLS"

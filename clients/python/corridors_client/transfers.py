@@ -1,12 +1,14 @@
 """Files to the services and back."""
 
 import hashlib
+import io
 import re
 import tempfile
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
+from typing import BinaryIO
 
 from corridors_client.connection import Connection
 from corridors_client.errors import LimitExceeded, ServiceError
@@ -66,14 +68,24 @@ def download(connection: Connection, result: api.Result, folder: Path) -> None:
 def _receive(connection: Connection, result: str, folder: Path, file: File) -> None:
     if {"", ".", ".."} & {*file.path.split("/")} or re.search(r"[\\:]", file.path):
         raise ServiceError(f"{result} lists {file.path!r}, which is not inside it", "INTERNAL")
-    path, digest = folder / file.path, hashlib.sha256()
+    path = folder / file.path
     path.parent.mkdir(parents=True, exist_ok=True)
     with path.open("wb") as content:
-        for part in connection.stream(
-            connection.results.DownloadFile,
-            lambda: api.DownloadFileRequest(result=result, path=file.path, offset=content.tell()),
-        ):
-            content.write(part.chunk)
-            digest.update(part.chunk)
+        _stream(connection, result, file, content)
+
+
+def read(connection: Connection, result: str, file: File) -> bytes:
+    _stream(connection, result, file, content := io.BytesIO())
+    return content.getvalue()
+
+
+def _stream(connection: Connection, result: str, file: File, content: BinaryIO) -> None:
+    digest = hashlib.sha256()
+    for part in connection.stream(
+        connection.results.DownloadFile,
+        lambda: api.DownloadFileRequest(result=result, path=file.path, offset=content.tell()),
+    ):
+        content.write(part.chunk)
+        digest.update(part.chunk)
     if digest.hexdigest() != file.sha256:
         raise ServiceError(f"{file.path} of {result} does not match its hash", "INTERNAL")

@@ -1,11 +1,14 @@
 """The commands' jobs, run through the services."""
 
+import os
+import re
 import signal
 import sys
 import tempfile
 import threading
+import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from datetime import timedelta
 from pathlib import Path
@@ -43,11 +46,11 @@ class Remote:
 
 
 @contextmanager
-def connected(server: str) -> Iterator[Client]:
+def connected(server: str, token: str | None = None) -> Iterator[Client]:
     """A client whose errors are those that a local job would raise."""
     split_address(server)
     try:
-        with Client(server) as client:
+        with Client(server, token=token) as client:
             yield client
     except NotFound as error:
         raise InputError(str(error), "`corridors runs list` shows what is there") from None
@@ -73,11 +76,23 @@ def run(
     if limits:
         options["limits"] = _limits(limits)
     with connected(server) as client:
-        uploaded, paths = _upload(client, study, report)
+        try:
+            uploaded, paths = _upload(client, study, report)
+        except (InputError, OSError) as error:
+            if job != "rerun":
+                raise
+            print(f"warning: {error}", file=sys.stderr)
+            uploaded, paths = Study(study_file=study.name), ()  # so that the night fails on record
         if job == "solve":
             options["time_spent"] = _duration(seconds_spent() + DOWNLOAD_SECONDS)
         request = _request(_REQUESTS[job], label=_label(study), study=uploaded, **options)
-        return fetch(client, follow(client.submit(request), report).name, out, paths)
+        # A command that can be started again to rejoin its run leaves it running on SIGTERM.
+        request.request_id = os.getenv("CORRIDORS_REQUEST_ID", "") if job == "rerun" else ""
+        deadline = _deadline() if job == "rerun" else None
+        accepted = client.submit(request)
+        with _cancelling_after(accepted, deadline):
+            response = follow(accepted, report, rejoinable=bool(request.request_id))
+        return fetch(client, response.name, out, paths)
 
 
 def verify(server: str, study: Path, plan: Path) -> "Verification":
@@ -122,7 +137,7 @@ def compare(server: str, before: str, after: str, out: Path | None) -> Remote:
         return fetch(client, follow(client.submit(CompareResultsRequest(**names))).name, out)
 
 
-def follow(run: Run, report: Report | None = None) -> Any:
+def follow(run: Run, report: Report | None = None, rejoinable: bool = False) -> Any:
     """The run's response. Ctrl-C cancels the run, and a second leaves it to finish stopping."""
     print(f"accepted as {run.name}", file=sys.stderr)
 
@@ -131,9 +146,8 @@ def follow(run: Run, report: Report | None = None) -> Any:
         threading.Thread(target=run.cancel, daemon=True).start()
 
     main = threading.current_thread() is threading.main_thread()
-    earlier: dict[int, Any] = {
-        number: signal.signal(number, cancel) for number in (signal.SIGINT, signal.SIGTERM) if main
-    }
+    numbers = (signal.SIGINT,) if rejoinable else (signal.SIGINT, signal.SIGTERM)
+    earlier: dict[int, Any] = {number: signal.signal(number, cancel) for number in numbers if main}
     try:
         return watch(run, report)
     finally:
@@ -144,12 +158,19 @@ def follow(run: Run, report: Report | None = None) -> Any:
 def watch(run: Run, report: Report | None) -> Any:
     for status in run.watch():
         now = status.progress
-        stage = "queued" if status.state == operation_pb2.STATE_QUEUED else now.stage
+        stage = stage_of(status)
         if report and stage and not status.HasField("end_time"):
             value = now.value if now.HasField("value") else None
             bound = now.lower_bound if now.HasField("lower_bound") else None
             report(Progress(stage, now.done, now.total, value, bound))
     return run.wait()
+
+
+def stage_of(status: operation_pb2.OperationMetadata) -> str:
+    progress, stage = status.progress, status.progress.stage
+    if status.state == operation_pb2.STATE_QUEUED:
+        stage = f"queued at place {status.queue_position}" if status.queue_position else "queued"
+    return f"{stage}; waiting for {progress.waiting_for}" if progress.waiting_for else stage
 
 
 def fetch(client: Client, name: str, out: Path | None, inputs: tuple[Path, ...] = ()) -> Remote:
@@ -165,6 +186,24 @@ def fetch(client: Client, name: str, out: Path | None, inputs: tuple[Path, ...] 
     with receiving(out, inputs) as draft:
         name = client.download(name, draft).name
     return Remote(name, out, open_result(out).summary)
+
+
+def _deadline() -> int | None:
+    text = os.getenv("CORRIDORS_DEADLINE_SECONDS", "")
+    if text and not re.fullmatch("[0-9]{1,9}", text):
+        raise InputError(f"CORRIDORS_DEADLINE_SECONDS is {text[:80]!r}", "give a whole number")
+    return int(text) if text else None
+
+
+@contextmanager
+def _cancelling_after(run: Run, seconds: int | None) -> Iterator[None]:
+    """Counted from when the run was accepted, which may be before this command began."""
+    with ExitStack() as ending:
+        if seconds is not None:
+            left = run.status().create_time.ToMilliseconds() / 1000 + seconds - time.time()
+            (timer := threading.Timer(left, run.cancel)).start()
+            ending.callback(timer.cancel)
+        yield
 
 
 def _request(kind: Any, **fields: Any) -> Any:

@@ -1,7 +1,9 @@
 """runs: list, watch, cancel, fetch, delete and prune."""
 
+import os
 from datetime import timedelta
 from itertools import islice
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -93,7 +95,7 @@ def delete(run: Id, server: Server = _LOCAL) -> None:
 
     with connected(server) as client:
         absent = []
-        for remove in (client.run(run).delete, lambda: client.delete_result(run)):
+        for remove in (lambda: client.delete_result(run), client.run(run).delete):
             try:
                 remove()
             except NotFound as error:
@@ -110,17 +112,28 @@ def prune(
     ],
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only say what would go.")] = False,
     server: Server = _LOCAL,
+    projects_file: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also prune each project listed here.")
+    ] = None,
 ) -> None:
     """Delete old runs, and the uploads and cached graphs that nothing uses."""
     from corridors.cli.remote import connected
+    from corridors.runtime.rpc.credentials import Tokens
+    from corridors.runtime.store.projects import DEFAULT
     from corridors_client.v1.results_pb2 import PruneRequest
 
     request = PruneRequest(validate_only=dry_run)
     request.older_than.FromTimedelta(timedelta(days=older_than_days))
-    with connected(server) as client:
-        gone = client.submit(request).wait()
-    typer.echo(
-        f"{'Would delete' if dry_run else 'Deleted'} {gone.size_bytes / 1e6:,.1f} MB. "
-        f"Runs: {gone.operations:,}. Results: {gone.results:,}. Uploads: {gone.uploads:,}. "
-        f"Cache entries: {gone.cache_entries:,}. Nights: {gone.nights:,}."
-    )
+    listed = Tokens(None, None, projects_file).writers()
+    tokens: dict[str, str | None] = {**listed}
+    if not listed or os.getenv("CORRIDORS_TOKEN") or os.getenv("CORRIDORS_TOKEN_FILE"):
+        tokens.setdefault(DEFAULT, None)
+    for project, token in tokens.items():
+        with connected(server, token) as client:
+            gone = client.submit(request).wait()
+        typer.echo(
+            (f"{project}: " if listed else "")
+            + f"{'Would delete' if dry_run else 'Deleted'} {gone.size_bytes / 1e6:,.1f} MB. "
+            f"Runs: {gone.operations:,}. Results: {gone.results:,}. Uploads: {gone.uploads:,}. "
+            f"Cache entries: {gone.cache_entries:,}. Nights: {gone.nights:,}."
+        )

@@ -68,6 +68,9 @@ def serve(
     token_file: Annotated[
         Path | None, _flag("token-file", "FILE", "Bearer tokens, one a line; or CORRIDORS_TOKEN.")
     ] = None,
+    projects_file: Annotated[
+        Path | None, _flag("projects-file", "FILE", "Each project's tokens, in TOML.")
+    ] = None,
     allow_unauthenticated: Annotated[
         bool, _flag("allow-unauthenticated", None, "Listen beyond loopback with no token.")
     ] = False,
@@ -81,7 +84,16 @@ def serve(
     max_runs: Annotated[
         int | None, _count("max-runs", "Runs at once here. Default: as many as the CPUs hold.")
     ] = None,
-    max_queued_runs: Annotated[int, _count("max-queued-runs", "Most unfinished runs.")] = 1000,
+    express_seconds: Annotated[
+        float,
+        _flag("express-seconds", "SECONDS", "How long a new run may go beside long ones.", min=0),
+    ] = 30,
+    max_run_seconds: Annotated[
+        float | None, _flag("max-run-seconds", "SECONDS", "Stop any run after this long.", min=1)
+    ] = None,
+    max_queued_runs: Annotated[
+        int, _count("max-queued-runs", "Most unfinished runs in a project.")
+    ] = 1000,
     max_upload_size: Annotated[int, _size("max-upload-size", "Largest file.", "2GiB")] = 2 << 30,
     max_raster_cells: Annotated[
         int, _count("max-raster-cells", "Most cells in a band.")
@@ -98,6 +110,12 @@ def serve(
     drain_seconds: Annotated[
         float, _flag("drain-seconds", "SECONDS", "How long calls may go on after SIGTERM.", min=0)
     ] = 20,
+    webhook_url: Annotated[
+        str | None, _flag("webhook-url", "URL", "Where to tell of a night that changed or failed.")
+    ] = None,
+    webhook_secret_file: Annotated[
+        Path | None, _flag("webhook-secret-file", "FILE", "The key that signs it, in base64.")
+    ] = None,
     work_dir: Annotated[Path | None, _flag("work-dir", "DIR", "For temporary files.")] = None,
     log_level: Annotated[
         Literal["debug", "info", "warning", "error"], _flag("log-level", None, "What to log.")
@@ -105,6 +123,7 @@ def serve(
 ) -> None:
     """Run the graph builder, the solver and the results service."""
     chosen = dict(locals())
+    os.environ.setdefault("GRPC_VERBOSITY", "ERROR")  # its core writes lines that are not JSON
     from corridors.server.settings import ServerSettings
 
     settings = ServerSettings(**chosen, token=os.getenv("CORRIDORS_TOKEN", "").strip() or None)

@@ -1,6 +1,6 @@
-"""A failure with one of the API's stable reasons."""
+"""Failures that the API tells apart."""
 
-from corridors.model import CorridorsError
+from corridors.model import CorridorsError, InputError
 
 
 class ApiError(CorridorsError):
@@ -10,3 +10,18 @@ class ApiError(CorridorsError):
 
     def __str__(self) -> str:
         return str(self.args[1])
+
+
+class FieldError(InputError):
+    """A fault in one field of a request."""
+
+    def __init__(self, field: str, problem: str, remedy: str) -> None:
+        super().__init__(f"{field}: {problem}", remedy)
+        self.field = field
+
+    def __reduce__(self) -> tuple[type, tuple[str, ...]]:
+        return InputError, self.args
+
+
+class Crashed(ApiError):
+    """Every one of Ray's tries at a task lost its process."""

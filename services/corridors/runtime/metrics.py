@@ -15,6 +15,7 @@ RUNNING = Gauge("corridors_operations_running", "Operations claimed here.", ["qu
 UNFINISHED = Gauge("corridors_operations_unfinished", "Queued or running anywhere.", ["queue"])
 TAKEOVERS = Counter("corridors_takeovers", "Expired claims taken over.", ["queue"])
 GRAPHS = Counter("corridors_graphs", "Graphs built, or found in the cache.", ["source"])
+WEBHOOKS = Counter("corridors_webhook_calls", "Calls of the webhook.", ["outcome"])
 UPLOADED_BYTES = Counter("corridors_uploaded_bytes", "Bytes of finished uploads.")
 
 

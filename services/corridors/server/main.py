@@ -11,17 +11,20 @@ from contextlib import ExitStack
 import grpc
 import prometheus_client
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
-from grpc_reflection.v1alpha import reflection
+from grpc_reflection.v1alpha import reflection, reflection_pb2
 
 from corridors.model import CorridorsError, InputError
 from corridors.runtime import logs
 from corridors.runtime.addresses import join_address
+from corridors.runtime.operations.records import Operations
 from corridors.runtime.operations.watch import MOST_WATCHERS
 from corridors.runtime.ray.cluster import Cluster
 from corridors.runtime.rpc.credentials import Tokens, server_credentials
 from corridors.runtime.rpc.interceptor import Interceptor
 from corridors.runtime.store import Store, StoreUnavailable, open_store
 from corridors.runtime.store.formats import stamp, unstamp
+from corridors.runtime.store.temporary import use_own_folder
+from corridors.server.results.storage import ResultStore
 from corridors.server.settings import ServerSettings
 from corridors.server.wiring import Wiring
 from corridors_client.connection import LARGEST_MESSAGE
@@ -42,13 +45,20 @@ _OPTIONS = [
 
 def serve(settings: ServerSettings) -> None:
     """Returns after SIGTERM or Ctrl-C, once drained."""
-    logs.configure(settings.log_level)
+    with logs.as_json(settings.log_level):
+        _serve(settings)
+
+
+def _serve(settings: ServerSettings) -> None:
     stopping, opened = threading.Event(), threading.Event()
     _stop_on_signals(stopping)
     if settings.work_dir:
         settings.work_dir.mkdir(parents=True, exist_ok=True)
         os.environ["TMPDIR"] = tempfile.tempdir = str(settings.work_dir.absolute())
-    tokens, store = Tokens(settings.token, settings.token_file), _store(settings)
+    tokens, store = (
+        Tokens(settings.token, settings.token_file, settings.projects_file),
+        _store(settings),
+    )
     pool = ThreadPoolExecutor(MOST_WATCHERS + 200)
     server = grpc.server(pool, interceptors=[Interceptor(tokens, opened)], options=_OPTIONS)
     certificate, key = settings.tls_cert, settings.tls_key
@@ -56,14 +66,15 @@ def serve(settings: ServerSettings) -> None:
     address = _bind(server, settings.host, settings.port, secure)
 
     with ExitStack() as ending:
-        probes = _watchers(server, settings, ending)
+        probes = _probes(server, settings, ending)
         cluster = None
         if settings.service != "results":
             cluster = Cluster(settings.ray_address, settings.ray_node_ip, stopping)
             ending.callback(cluster.leave)
+        use_own_folder()  # after Ray's, whose path must be short
         wiring = Wiring(server, settings, store, tokens)
-        offered = [*wiring.names, health.SERVICE_NAME, reflection.SERVICE_NAME]
-        reflection.enable_server_reflection(offered, server)
+        offered = [*wiring.names, health.SERVICE_NAME]
+        _reflect(server, offered)
         server.start()
         ending.callback(lambda: server.stop(settings.drain_seconds).wait())
         _prepare(store, settings, stopping)
@@ -72,10 +83,10 @@ def serve(settings: ServerSettings) -> None:
             _stop_on_signals(stopping)  # Ray has installed its own
         if stopping.is_set():
             return
-        for runner in wiring.runners.values():
-            runner.start()
-            ending.callback(runner.drain)
-        ending.callback(wiring.changes.close)
+        for worker in wiring.workers:
+            worker.start()
+            ending.callback(worker.drain)
+        ending.callback(wiring.watchers.close)
         opened.set()
         for name in ("", *wiring.names):
             probes.set(name, SERVING)
@@ -111,7 +122,7 @@ def _bind(server: grpc.Server, host: str, port: int, secure: grpc.ServerCredenti
     return join_address(host, bound)
 
 
-def _watchers(
+def _probes(
     server: grpc.Server, settings: ServerSettings, ending: ExitStack
 ) -> health.HealthServicer:
     """Health and metrics."""
@@ -134,20 +145,32 @@ def _watchers(
     return probes
 
 
+def _reflect(server: grpc.Server, names: list[str]) -> None:
+    """grpcio offers only v1alpha, whose messages v1 kept as they were."""
+    services = [f"grpc.reflection.{version}.ServerReflection" for version in ("v1", "v1alpha")]
+    handler = grpc.stream_stream_rpc_method_handler(
+        reflection.ReflectionServicer([*names, services[1]]).ServerReflectionInfo,
+        reflection_pb2.ServerReflectionRequest.FromString,
+        reflection_pb2.ServerReflectionResponse.SerializeToString,
+    )
+    methods = {"ServerReflectionInfo": handler}
+    server.add_generic_rpc_handlers(
+        [grpc.method_handlers_generic_handler(service, methods) for service in services]
+    )
+
+
 def _prepare(store: Store, settings: ServerSettings, stopping: threading.Event) -> None:
     """Waits for the store, and makes sure that it is ours and that it can keep a lease."""
     while not stopping.is_set():
         try:
             if settings.create_bucket and hasattr(store, "create_bucket"):
                 store.create_bucket()
-            store.create("format", stamp(b""))
+            if not store.stat("format"):
+                store.create("format", stamp(b""))
             unstamp(store.get("format") or b"", "format")
-            if store.create("format", stamp(b"overwritten")):
-                store.put("format", stamp(b""))
-                raise InputError(
-                    f"{store} ignores conditional writes, so two replicas could claim one run",
-                    "use an S3 server that honours If-None-Match and If-Match",
-                )
+            store.verify()
+            Operations(store).complete_index()  # older releases had only the default project
+            ResultStore(store).complete_index()
             return
         except StoreUnavailable as error:
             log.warning("waiting for the store: %s", error)

@@ -1,5 +1,6 @@
 """All that an operator chooses. cli/serve.py has the flag for each."""
 
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
@@ -24,6 +25,7 @@ class ServerSettings:
     graph_builder: str | None
     results: str | None
     token_file: Path | None
+    projects_file: Path | None
     allow_unauthenticated: bool
     tls_cert: Path | None
     tls_key: Path | None
@@ -33,6 +35,8 @@ class ServerSettings:
     run_cpus: int | None
     run_memory: int
     max_runs: int | None
+    express_seconds: float
+    max_run_seconds: float | None
     max_queued_runs: int
     max_upload_size: int
     max_raster_cells: int
@@ -40,12 +44,14 @@ class ServerSettings:
     max_graph_arcs: int
     lease_seconds: float
     drain_seconds: float
+    webhook_url: str | None
+    webhook_secret_file: Path | None
     work_dir: Path | None
     log_level: str
     token: str | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
-        guarded = is_loopback(self.host) or self.token or self.token_file
+        guarded = is_loopback(self.host) or self.token or self.token_file or self.projects_file
         if not guarded and not self.allow_unauthenticated:
             raise InputError(
                 f"--host {self.host} would open the services to others, with no token",
@@ -53,6 +59,15 @@ class ServerSettings:
             )
         if bool(self.tls_cert) != bool(self.tls_key):
             raise InputError("TLS needs a certificate and its key", "give --tls-cert and --tls-key")
+        if bool(self.webhook_url) != bool(self.webhook_secret_file):
+            raise InputError(
+                "a webhook needs an address and a key to sign with",
+                "give --webhook-url and --webhook-secret-file",
+            )
+        if self.webhook_url and not re.fullmatch(
+            r"https?://[\w.:\[\]-]+([/?][!-~]*)?", self.webhook_url
+        ):
+            raise InputError("--webhook-url is not a web address", "write https://host/path")
         if self.service == "solver" and not (self.graph_builder and self.results):
             raise InputError(
                 "a solver on its own needs the other two services",

@@ -1,7 +1,7 @@
 """Studies as the API gives them, and as the jobs take them."""
 
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,9 @@ from google.protobuf.message import Message
 from corridors import inputs
 from corridors.inputs.files.folder import S3
 from corridors.model import InputError
+from corridors.runtime.errors import FieldError
 from corridors.runtime.operations.uploads import Uploads
+from corridors.runtime.store import Store
 from corridors.runtime.store.cache import BlobCache
 from corridors.runtime.store.s3_files import S3Files
 from corridors_client.study_files import folded
@@ -65,9 +67,9 @@ class Studies:
     guard: inputs.Guard
     s3_endpoint: str | None
 
-    @property
-    def graph_cache(self) -> BlobCache:
-        return BlobCache(self.uploads.store.under("cache/graphs"))
+    def within(self, store: Store) -> "Studies":
+        """For the project whose store this is."""
+        return replace(self, uploads=replace(self.uploads, store=store))
 
     def files(self, files: Iterable[api.File]) -> RequestFiles:
         digests = BlobCache(self.uploads.store.under("cache/digests"))
@@ -82,12 +84,16 @@ class Studies:
         elif message.study_file:
             study = inputs.open_study(message.study_file, files, self.guard, **options)
         else:
-            raise InputError("the request has no study", "set its study_file or its settings")
+            raise FieldError("study", "it is empty", "set its study_file or its settings")
         if message.scenarios:
             study = study.only(message.scenarios)
         changes = as_keys(message.overrides)
         changes = changes.pop("goal", {}) | dict.fromkeys(changes.pop("unset", ())) | changes
         return study.varied(**changes) if changes else study
+
+
+def graph_cache(store: Store) -> BlobCache:
+    return BlobCache(store.under("cache/graphs"))
 
 
 def derived(original: api.Study, study: inputs.Study) -> api.Study:

@@ -3,20 +3,23 @@
 import threading
 import time
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 from corridors.model import InputError
 from corridors.runtime.errors import ApiError
-from corridors.runtime.operations.leases import MOST_FAILED_ATTEMPTS, Runner
-from corridors.runtime.operations.records import RUNS, Operations, is_done
+from corridors.runtime.operations.leases import MOST_FAILED_ATTEMPTS
+from corridors.runtime.operations.queues import RUNS, Queue
+from corridors.runtime.operations.records import Operations, is_done
+from corridors.runtime.operations.runner import Runner
 from corridors.runtime.operations.watch import Watchers
 from corridors.runtime.rpc.listing import parse_filter
-from corridors.runtime.store import StoreUnavailable, open_store
-from corridors.runtime.store.formats import load
+from corridors.runtime.store import StoreRefused, StoreUnavailable, open_store
+from corridors.runtime.store.formats import dump, load
 from corridors.runtime.stored.stored_pb2 import Record
 from corridors_client.errors import from_status
-from corridors_client.run import response_of
+from corridors_client.run import metadata_of, response_of
 from corridors_client.v1 import operation_pb2 as api
 from corridors_client.v1.solver_pb2 import SolveRequest, VerifyResponse
 from deploy.stack.processes import eventually
@@ -32,7 +35,7 @@ def replica(operations):
     runners = []
 
     def start(perform, lease=600):
-        runners.append(Runner(operations, RUNS, perform, lambda: 4, lease, Watchers()))
+        runners.append(Runner(Queue(operations.root, RUNS), perform, lambda: 4, lease, Watchers()))
         runners[-1].start()
         return runners[-1]
 
@@ -105,7 +108,7 @@ def test_an_outage_is_tried_again_but_not_for_ever(operations, replica):
         id, lambda record: setattr(record, "setbacks", MOST_FAILED_ATTEMPTS - 2) or True
     )
     replica(perform, lease=1)
-    assert from_status(outcome(operations, id).error).reason in ("UNAVAILABLE", "GAVE_UP")
+    assert from_status(outcome(operations, id).error).reason == "GAVE_UP"
     assert operations.record(id).metadata.attempts == 2
 
 
@@ -125,7 +128,54 @@ def test_a_newer_format_is_refused_and_holds_up_nothing_else(operations, replica
         load(operations.store, f"operations/{newer}", Record)
 
 
-@pytest.mark.parametrize("writes", range(4))
+def test_a_run_says_why_it_waits_for_another_attempt(operations, replica):
+    def perform(lease):
+        raise ApiError("UNAVAILABLE", "Ray failed with RpcError")
+
+    id = accepted(operations)
+    operations.update(id, lambda record: setattr(record, "setbacks", 6) or True)
+    replica(perform)
+    eventually(lambda: operations.record(id).setbacks == 7, "the failed attempt")
+    status = metadata_of(operations.describe(id, operations.record(id)))
+    assert status.state == api.STATE_QUEUED and "RpcError" in status.progress.waiting_for
+
+
+def test_a_running_run_says_when_it_has_no_worker_or_no_replica(operations, replica):
+    def waiting_for():
+        return metadata_of(operations.describe(id, operations.record(id))).progress.waiting_for
+
+    id = accepted(operations)
+    replica(lambda lease: lease.over.wait())
+    eventually(lambda: "Ray worker" in waiting_for(), "the claim")
+    operations.scratch(id).put("progress", dump(api.Progress(stage="solving")))
+    assert waiting_for() == ""
+    operations.update(id, lambda record: record.ClearField("claim_expire_time") or True)
+    assert "another replica" in waiting_for()
+
+
+def test_a_store_that_refuses_fails_the_run_at_once(operations, replica):
+    def perform(lease):
+        raise StoreRefused("AccessDenied")
+
+    id = accepted(operations)
+    replica(perform)
+    assert from_status(outcome(operations, id).error).reason == "STORE_REFUSED"
+    assert operations.record(id).metadata.attempts == 1
+
+
+def test_a_request_id_lapses_with_its_operation(operations):
+    request = SolveRequest(request_id="nightly")
+    first, _ = operations.create(api.JOB_SOLVE, request)
+    operations.cancel(first)
+    assert operations.create(api.JOB_SOLVE, request)[0] == first
+    operations.delete(first)
+    with ThreadPoolExecutor(4) as pool:
+        [second] = {*pool.map(lambda _: operations.create(api.JOB_SOLVE, request)[0], "abcd")}
+    assert second != first
+    assert [entry.key for entry in operations.store.list("requests/")] == [f"requests/{second}"]
+
+
+@pytest.mark.parametrize("writes", range(5))
 def test_a_request_sent_again_finishes_what_a_crash_cut_short(tmp_path, monkeypatch, writes):
     operations, request = Operations(open_store(tmp_path)), SolveRequest(request_id="once")
     write, left = type(operations.store)._write, iter(range(writes))

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from corridors.model import InputError
-from corridors.runtime.store import StoreUnavailable, open_store
+from corridors.runtime.store import StoreRefused, StoreUnavailable, open_store
 from deploy.stack.processes import free_port
 
 
@@ -69,7 +69,7 @@ def test_a_key_cannot_leave_the_store(store, key):
 def test_an_outage_or_a_missing_bucket_is_not_an_absent_key(seaweed):
     with pytest.raises(StoreUnavailable, match="cannot be reached"):
         open_store("s3://corridors", f"http://127.0.0.1:{free_port()}").get("key")
-    with pytest.raises(StoreUnavailable, match="NoSuchBucket"):
+    with pytest.raises(StoreRefused, match="NoSuchBucket"):
         open_store("s3://not-made").get("key")
     with pytest.raises(InputError, match="s3://bucket/prefix"):
         open_store("s3://")
@@ -80,3 +80,18 @@ def test_a_bucket_is_created_once(seaweed):
     store.create_bucket()
     store.create_bucket()
     assert store.get("key") is None
+
+
+def test_a_real_server_passes_the_probe_and_keeps_nothing_of_it(store):
+    store.verify()
+    assert keys(store.list()) == []
+
+
+def test_a_dead_write_to_a_folder_is_deleted_once_it_is_old(tmp_path):
+    store, draft = open_store(tmp_path), tmp_path / "uploads" / ".corridors-1234"
+    store.put("uploads/whole", b"")
+    draft.touch()
+    store.abandon_writes(before=0)
+    assert draft.exists()
+    store.abandon_writes(before=2e10)
+    assert not draft.exists() and keys(store.list()) == ["uploads/whole"]

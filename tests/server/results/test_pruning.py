@@ -50,7 +50,9 @@ def finish(store, id):
 
 
 def prune(uploads, older_than=0, pretend=False):
-    return Pruning(uploads, older_than, pretend, lambda: None).run()
+    return Pruning(
+        Operations(uploads.store), older_than, pretend, lambda: None, uploads.hold_seconds
+    ).run()
 
 
 def contents(store):

@@ -124,7 +124,7 @@ class _ErrorReasonEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_ErrorReas
     ERROR_REASON_INVALID_INPUT: _ErrorReason.ValueType  # 1
     """INVALID_ARGUMENT. The message names the file or field, the cause and the remedy."""
     ERROR_REASON_LIMIT_EXCEEDED: _ErrorReason.ValueType  # 2
-    """INVALID_ARGUMENT. An upload, raster or graph is past one of the server's limits."""
+    """INVALID_ARGUMENT. An upload, raster, graph or run time is past one of the server's limits."""
     ERROR_REASON_QUEUE_FULL: _ErrorReason.ValueType  # 3
     """RESOURCE_EXHAUSTED. Too many operations are waiting; send it again later."""
     ERROR_REASON_NOT_FOUND: _ErrorReason.ValueType  # 4
@@ -142,13 +142,19 @@ class _ErrorReasonEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_ErrorReas
     ERROR_REASON_CANCELLED: _ErrorReason.ValueType  # 10
     """CANCELLED. Stopped on request, before there was anything to keep."""
     ERROR_REASON_IN_USE: _ErrorReason.ValueType  # 11
-    """FAILED_PRECONDITION. It cannot be deleted while it is running."""
+    """FAILED_PRECONDITION. It is running, or is a history's latest good result."""
     ERROR_REASON_NEWER_FORMAT: _ErrorReason.ValueType  # 12
     """FAILED_PRECONDITION. The store holds something from a newer release than this server's."""
     ERROR_REASON_GAVE_UP: _ErrorReason.ValueType  # 13
-    """ABORTED. Its workers or replicas died too many times, usually for lack of memory."""
+    """ABORTED. It ran out of memory, or met too many crashes and outages."""
     ERROR_REASON_INTERNAL: _ErrorReason.ValueType  # 14
     """INTERNAL. A fault in Corridors; the server's log has more under the operation's id."""
+    ERROR_REASON_READ_ONLY: _ErrorReason.ValueType  # 15
+    """PERMISSION_DENIED. The token may only read."""
+    ERROR_REASON_STORE_REFUSED: _ErrorReason.ValueType  # 16
+    """FAILED_PRECONDITION. The store refuses the server; its operator must mend that."""
+    ERROR_REASON_OVERTAKEN: _ErrorReason.ValueType  # 17
+    """ABORTED. A rerun that began later has ended first, and its result stands. No night has failed."""
 
 class ErrorReason(_ErrorReason, metaclass=_ErrorReasonEnumTypeWrapper):
     """The name of one of these is the `reason` in the google.rpc.ErrorInfo of every error that the
@@ -160,7 +166,7 @@ ERROR_REASON_UNSPECIFIED: ErrorReason.ValueType  # 0
 ERROR_REASON_INVALID_INPUT: ErrorReason.ValueType  # 1
 """INVALID_ARGUMENT. The message names the file or field, the cause and the remedy."""
 ERROR_REASON_LIMIT_EXCEEDED: ErrorReason.ValueType  # 2
-"""INVALID_ARGUMENT. An upload, raster or graph is past one of the server's limits."""
+"""INVALID_ARGUMENT. An upload, raster, graph or run time is past one of the server's limits."""
 ERROR_REASON_QUEUE_FULL: ErrorReason.ValueType  # 3
 """RESOURCE_EXHAUSTED. Too many operations are waiting; send it again later."""
 ERROR_REASON_NOT_FOUND: ErrorReason.ValueType  # 4
@@ -178,13 +184,19 @@ ERROR_REASON_UNAVAILABLE: ErrorReason.ValueType  # 9
 ERROR_REASON_CANCELLED: ErrorReason.ValueType  # 10
 """CANCELLED. Stopped on request, before there was anything to keep."""
 ERROR_REASON_IN_USE: ErrorReason.ValueType  # 11
-"""FAILED_PRECONDITION. It cannot be deleted while it is running."""
+"""FAILED_PRECONDITION. It is running, or is a history's latest good result."""
 ERROR_REASON_NEWER_FORMAT: ErrorReason.ValueType  # 12
 """FAILED_PRECONDITION. The store holds something from a newer release than this server's."""
 ERROR_REASON_GAVE_UP: ErrorReason.ValueType  # 13
-"""ABORTED. Its workers or replicas died too many times, usually for lack of memory."""
+"""ABORTED. It ran out of memory, or met too many crashes and outages."""
 ERROR_REASON_INTERNAL: ErrorReason.ValueType  # 14
 """INTERNAL. A fault in Corridors; the server's log has more under the operation's id."""
+ERROR_REASON_READ_ONLY: ErrorReason.ValueType  # 15
+"""PERMISSION_DENIED. The token may only read."""
+ERROR_REASON_STORE_REFUSED: ErrorReason.ValueType  # 16
+"""FAILED_PRECONDITION. The store refuses the server; its operator must mend that."""
+ERROR_REASON_OVERTAKEN: ErrorReason.ValueType  # 17
+"""ABORTED. A rerun that began later has ended first, and its result stands. No night has failed."""
 Global___ErrorReason: _TypeAlias = ErrorReason  # noqa: Y015
 
 @_typing.final
@@ -202,6 +214,7 @@ class OperationMetadata(_message.Message):
     ATTEMPTS_FIELD_NUMBER: _builtins.int
     CANCEL_REQUESTED_FIELD_NUMBER: _builtins.int
     PROGRESS_FIELD_NUMBER: _builtins.int
+    QUEUE_POSITION_FIELD_NUMBER: _builtins.int
     job: Global___Job.ValueType
     """What was asked for."""
     label: _builtins.str
@@ -209,9 +222,13 @@ class OperationMetadata(_message.Message):
     state: Global___State.ValueType
     """How far the operation has come."""
     attempts: _builtins.int
-    """How many times a replica has taken it up: more than once after a crash or a restart."""
+    """How many times a replica has taken it up: more than once after a crash, a restart, or
+    giving way to other runs.
+    """
     cancel_requested: _builtins.bool
     """Whether someone has asked for it to stop."""
+    queue_position: _builtins.int
+    """While it is queued, its place: 1 is next. Projects take turns, so the place can also rise."""
     @_builtins.property
     def create_time(self) -> _timestamp_pb2.Timestamp:
         """When it was accepted."""
@@ -240,10 +257,11 @@ class OperationMetadata(_message.Message):
         attempts: _builtins.int = ...,
         cancel_requested: _builtins.bool = ...,
         progress: Global___Progress | None = ...,
+        queue_position: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["create_time", b"create_time", "end_time", b"end_time", "progress", b"progress", "start_time", b"start_time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["attempts", b"attempts", "cancel_requested", b"cancel_requested", "create_time", b"create_time", "end_time", b"end_time", "job", b"job", "label", b"label", "progress", b"progress", "start_time", b"start_time", "state", b"state"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["attempts", b"attempts", "cancel_requested", b"cancel_requested", "create_time", b"create_time", "end_time", b"end_time", "job", b"job", "label", b"label", "progress", b"progress", "queue_position", b"queue_position", "start_time", b"start_time", "state", b"state"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -263,6 +281,7 @@ class Progress(_message.Message):
     GAP_FIELD_NUMBER: _builtins.int
     ELAPSED_FIELD_NUMBER: _builtins.int
     NODES_FIELD_NUMBER: _builtins.int
+    WAITING_FOR_FIELD_NUMBER: _builtins.int
     stage: _builtins.str
     """What is being done, for people to read. The wording may change."""
     done: _builtins.int
@@ -275,6 +294,8 @@ class Progress(_message.Message):
     """No plan has a lower value than this."""
     gap: _builtins.float
     """(value - lower_bound) / |value|."""
+    waiting_for: _builtins.str
+    """What it is waiting for, for people to read. Empty while it is at work."""
     @_builtins.property
     def elapsed(self) -> _duration_pb2.Duration:
         """How long the attempt had been at work."""
@@ -294,10 +315,11 @@ class Progress(_message.Message):
         gap: _builtins.float | None = ...,
         elapsed: _duration_pb2.Duration | None = ...,
         nodes: _abc.Iterable[_builtins.str] | None = ...,
+        waiting_for: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_gap", b"_gap", "_lower_bound", b"_lower_bound", "_value", b"_value", "elapsed", b"elapsed", "gap", b"gap", "lower_bound", b"lower_bound", "value", b"value"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_gap", b"_gap", "_lower_bound", b"_lower_bound", "_value", b"_value", "done", b"done", "elapsed", b"elapsed", "gap", b"gap", "lower_bound", b"lower_bound", "nodes", b"nodes", "stage", b"stage", "total", b"total", "value", b"value"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_gap", b"_gap", "_lower_bound", b"_lower_bound", "_value", b"_value", "done", b"done", "elapsed", b"elapsed", "gap", b"gap", "lower_bound", b"lower_bound", "nodes", b"nodes", "stage", b"stage", "total", b"total", "value", b"value", "waiting_for", b"waiting_for"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__gap: _TypeAlias = _typing.Literal["gap"]  # noqa: Y015
     _WhichOneofArgType__gap: _TypeAlias = _typing.Literal["_gap", b"_gap"]  # noqa: Y015

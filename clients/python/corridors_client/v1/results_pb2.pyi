@@ -581,6 +581,8 @@ class Changes(_message.Message):
     FILES_ADDED_FIELD_NUMBER: _builtins.int
     FILES_CHANGED_FIELD_NUMBER: _builtins.int
     FILES_REMOVED_FIELD_NUMBER: _builtins.int
+    SPECIES_ADDED_FIELD_NUMBER: _builtins.int
+    SPECIES_REMOVED_FIELD_NUMBER: _builtins.int
     cost_before: _builtins.float
     """The earlier plan's cost."""
     cost_after: _builtins.float
@@ -623,6 +625,14 @@ class Changes(_message.Message):
     def files_removed(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Input files of the earlier study only."""
 
+    @_builtins.property
+    def species_added(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Species of the later study only."""
+
+    @_builtins.property
+    def species_removed(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Species of the earlier study only."""
+
     def __init__(
         self,
         *,
@@ -640,10 +650,12 @@ class Changes(_message.Message):
         files_added: _abc.Iterable[_builtins.str] | None = ...,
         files_changed: _abc.Iterable[_builtins.str] | None = ...,
         files_removed: _abc.Iterable[_builtins.str] | None = ...,
+        species_added: _abc.Iterable[_builtins.str] | None = ...,
+        species_removed: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["cells_gained", b"cells_gained", "cells_kept", b"cells_kept", "cells_lost", b"cells_lost", "cells_now_protected", b"cells_now_protected", "cost_after", b"cost_after", "cost_before", b"cost_before", "cost_change", b"cost_change", "files_added", b"files_added", "files_changed", b"files_changed", "files_removed", b"files_removed", "scenarios_added", b"scenarios_added", "scenarios_removed", b"scenarios_removed", "species_newly_short", b"species_newly_short", "species_no_longer_short", b"species_no_longer_short"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cells_gained", b"cells_gained", "cells_kept", b"cells_kept", "cells_lost", b"cells_lost", "cells_now_protected", b"cells_now_protected", "cost_after", b"cost_after", "cost_before", b"cost_before", "cost_change", b"cost_change", "files_added", b"files_added", "files_changed", b"files_changed", "files_removed", b"files_removed", "scenarios_added", b"scenarios_added", "scenarios_removed", b"scenarios_removed", "species_added", b"species_added", "species_newly_short", b"species_newly_short", "species_no_longer_short", b"species_no_longer_short", "species_removed", b"species_removed"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -713,7 +725,7 @@ class UploadFileRequest(_message.Message):
     """The next bytes. 1 MiB is a good size."""
     @_builtins.property
     def header(self) -> _study_pb2.File:
-        """The file's size and hash. Its path only serves to name it in errors."""
+        """The file's hash, and its size if known. Its path only serves to name it in errors."""
 
     def __init__(
         self,
@@ -864,6 +876,259 @@ class DownloadFileResponse(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___DownloadFileResponse: _TypeAlias = DownloadFileResponse  # noqa: Y015
+
+@_typing.final
+class ListCellsRequest(_message.Message):
+    """Asks for a page of a plan's cells."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PARENT_FIELD_NUMBER: _builtins.int
+    FOLDER_FIELD_NUMBER: _builtins.int
+    PAGE_SIZE_FIELD_NUMBER: _builtins.int
+    PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    parent: _builtins.str
+    """"results/ID"."""
+    folder: _builtins.str
+    """Where a result has several plans, the folder of one. Default: the result's own plan, which
+    for an ensemble or a rerun is the robust one.
+    """
+    page_size: _builtins.int
+    """At most this many: 50 by default, and never more than 1000."""
+    page_token: _builtins.str
+    """The `next_page_token` of the page before."""
+    def __init__(
+        self,
+        *,
+        parent: _builtins.str = ...,
+        folder: _builtins.str = ...,
+        page_size: _builtins.int = ...,
+        page_token: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["folder", b"folder", "page_size", b"page_size", "page_token", b"page_token", "parent", b"parent"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListCellsRequest: _TypeAlias = ListCellsRequest  # noqa: Y015
+
+@_typing.final
+class ListCellsResponse(_message.Message):
+    """A page of cells."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CELLS_FIELD_NUMBER: _builtins.int
+    NEXT_PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    next_page_token: _builtins.str
+    """Empty on the last page."""
+    @_builtins.property
+    def cells(self) -> _containers.RepeatedCompositeFieldContainer[Global___Cell]:
+        """In the order of cells.csv."""
+
+    def __init__(
+        self,
+        *,
+        cells: _abc.Iterable[Global___Cell] | None = ...,
+        next_page_token: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cells", b"cells", "next_page_token", b"next_page_token"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListCellsResponse: _TypeAlias = ListCellsResponse  # noqa: Y015
+
+@_typing.final
+class ListSpeciesRequest(_message.Message):
+    """Asks for a page of a plan's species."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PARENT_FIELD_NUMBER: _builtins.int
+    FOLDER_FIELD_NUMBER: _builtins.int
+    PAGE_SIZE_FIELD_NUMBER: _builtins.int
+    PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    parent: _builtins.str
+    """"results/ID"."""
+    folder: _builtins.str
+    """Where a result has several plans, the folder of one. Default: the result's own plan, which
+    for an ensemble or a rerun is the robust one.
+    """
+    page_size: _builtins.int
+    """At most this many: 50 by default, and never more than 1000."""
+    page_token: _builtins.str
+    """The `next_page_token` of the page before."""
+    def __init__(
+        self,
+        *,
+        parent: _builtins.str = ...,
+        folder: _builtins.str = ...,
+        page_size: _builtins.int = ...,
+        page_token: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["folder", b"folder", "page_size", b"page_size", "page_token", b"page_token", "parent", b"parent"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListSpeciesRequest: _TypeAlias = ListSpeciesRequest  # noqa: Y015
+
+@_typing.final
+class ListSpeciesResponse(_message.Message):
+    """A page of species."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SPECIES_FIELD_NUMBER: _builtins.int
+    NEXT_PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    next_page_token: _builtins.str
+    """Empty on the last page."""
+    @_builtins.property
+    def species(self) -> _containers.RepeatedCompositeFieldContainer[Global___Species]:
+        """In the order of species.csv."""
+
+    def __init__(
+        self,
+        *,
+        species: _abc.Iterable[Global___Species] | None = ...,
+        next_page_token: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["next_page_token", b"next_page_token", "species", b"species"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListSpeciesResponse: _TypeAlias = ListSpeciesResponse  # noqa: Y015
+
+@_typing.final
+class Cell(_message.Message):
+    """A cell that a plan adds to the reserves."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PLANNING_UNIT_FIELD_NUMBER: _builtins.int
+    ROW_FIELD_NUMBER: _builtins.int
+    COL_FIELD_NUMBER: _builtins.int
+    X_FIELD_NUMBER: _builtins.int
+    Y_FIELD_NUMBER: _builtins.int
+    COST_FIELD_NUMBER: _builtins.int
+    AREA_KM2_FIELD_NUMBER: _builtins.int
+    LOCKED_IN_FIELD_NUMBER: _builtins.int
+    USED_BY_FIELD_NUMBER: _builtins.int
+    NEEDED_BY_FIELD_NUMBER: _builtins.int
+    ESSENTIAL_TO_FIELD_NUMBER: _builtins.int
+    planning_unit: _builtins.int
+    """Its number among the planning units, as in cells.csv."""
+    row: _builtins.int
+    """Its row, from 0 at the north edge."""
+    col: _builtins.int
+    """Its column, from 0 at the west edge."""
+    x: _builtins.float
+    """Its centre's easting or longitude, in the grid's coordinate system."""
+    y: _builtins.float
+    """Its centre's northing or latitude."""
+    cost: _builtins.float
+    """What it costs."""
+    area_km2: _builtins.float
+    """Its area, where the grid has a coordinate system."""
+    locked_in: _builtins.bool
+    """Whether the study demands it."""
+    used_by: _builtins.int
+    """How many species have a chain through it."""
+    needed_by: _builtins.int
+    """How many would lose a chain if the plan lost this cell. Not set where the goal cannot tell."""
+    essential_to: _builtins.int
+    """How many need it in every plan."""
+    def __init__(
+        self,
+        *,
+        planning_unit: _builtins.int = ...,
+        row: _builtins.int = ...,
+        col: _builtins.int = ...,
+        x: _builtins.float = ...,
+        y: _builtins.float = ...,
+        cost: _builtins.float = ...,
+        area_km2: _builtins.float | None = ...,
+        locked_in: _builtins.bool = ...,
+        used_by: _builtins.int = ...,
+        needed_by: _builtins.int | None = ...,
+        essential_to: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_area_km2", b"_area_km2", "_needed_by", b"_needed_by", "area_km2", b"area_km2", "needed_by", b"needed_by"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_area_km2", b"_area_km2", "_needed_by", b"_needed_by", "area_km2", b"area_km2", "col", b"col", "cost", b"cost", "essential_to", b"essential_to", "locked_in", b"locked_in", "needed_by", b"needed_by", "planning_unit", b"planning_unit", "row", b"row", "used_by", b"used_by", "x", b"x", "y", b"y"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__area_km2: _TypeAlias = _typing.Literal["area_km2"]  # noqa: Y015
+    _WhichOneofArgType__area_km2: _TypeAlias = _typing.Literal["_area_km2", b"_area_km2"]  # noqa: Y015
+    _WhichOneofReturnType__needed_by: _TypeAlias = _typing.Literal["needed_by"]  # noqa: Y015
+    _WhichOneofArgType__needed_by: _TypeAlias = _typing.Literal["_needed_by", b"_needed_by"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__area_km2) -> _WhichOneofReturnType__area_km2 | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__needed_by) -> _WhichOneofReturnType__needed_by | None: ...
+
+Global___Cell: _TypeAlias = Cell  # noqa: Y015
+
+@_typing.final
+class Species(_message.Message):
+    """One species under one scenario. Amounts are in chains, or in flow where the goal counts a flow,
+    and stop counting at the target.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SPECIES_FIELD_NUMBER: _builtins.int
+    SCENARIO_FIELD_NUMBER: _builtins.int
+    TARGET_FIELD_NUMBER: _builtins.int
+    POSSIBLE_FIELD_NUMBER: _builtins.int
+    REQUIRED_FIELD_NUMBER: _builtins.int
+    EXISTING_FIELD_NUMBER: _builtins.int
+    ACHIEVED_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
+    LIMITING_PERIOD_FIELD_NUMBER: _builtins.int
+    species: _builtins.str
+    """Its name."""
+    scenario: _builtins.str
+    """The scenario, or empty in a study that has none."""
+    target: _builtins.float
+    """What the study asks for."""
+    possible: _builtins.float
+    """The most that all usable land holds."""
+    required: _builtins.float
+    """The smaller of those two."""
+    existing: _builtins.float
+    """What the reserves hold already."""
+    achieved: _builtins.float
+    """What they hold together with the plan."""
+    reason: _builtins.str
+    """Why it cannot reach its target, as in species.csv. Empty if it can."""
+    limiting_period: _builtins.str
+    """The period that alone explains that, if one does."""
+    def __init__(
+        self,
+        *,
+        species: _builtins.str = ...,
+        scenario: _builtins.str = ...,
+        target: _builtins.float = ...,
+        possible: _builtins.float = ...,
+        required: _builtins.float = ...,
+        existing: _builtins.float = ...,
+        achieved: _builtins.float = ...,
+        reason: _builtins.str = ...,
+        limiting_period: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["achieved", b"achieved", "existing", b"existing", "limiting_period", b"limiting_period", "possible", b"possible", "reason", b"reason", "required", b"required", "scenario", b"scenario", "species", b"species", "target", b"target"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Species: _TypeAlias = Species  # noqa: Y015
 
 @_typing.final
 class DeleteResultRequest(_message.Message):

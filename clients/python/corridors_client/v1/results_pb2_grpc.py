@@ -29,7 +29,7 @@ if _version_not_supported:
 
 
 class ResultsStub:
-    """Keeps what goes in and what comes out.
+    """Keeps what goes in and what comes out. Every call sees only the project of its token.
     """
 
     def __init__(self, channel):
@@ -63,6 +63,16 @@ class ResultsStub:
                 request_serializer=corridors_dot_v1_dot_results__pb2.DownloadFileRequest.SerializeToString,
                 response_deserializer=corridors_dot_v1_dot_results__pb2.DownloadFileResponse.FromString,
                 _registered_method=True)
+        self.ListCells = channel.unary_unary(
+                '/corridors.v1.Results/ListCells',
+                request_serializer=corridors_dot_v1_dot_results__pb2.ListCellsRequest.SerializeToString,
+                response_deserializer=corridors_dot_v1_dot_results__pb2.ListCellsResponse.FromString,
+                _registered_method=True)
+        self.ListSpecies = channel.unary_unary(
+                '/corridors.v1.Results/ListSpecies',
+                request_serializer=corridors_dot_v1_dot_results__pb2.ListSpeciesRequest.SerializeToString,
+                response_deserializer=corridors_dot_v1_dot_results__pb2.ListSpeciesResponse.FromString,
+                _registered_method=True)
         self.DeleteResult = channel.unary_unary(
                 '/corridors.v1.Results/DeleteResult',
                 request_serializer=corridors_dot_v1_dot_results__pb2.DeleteResultRequest.SerializeToString,
@@ -86,7 +96,7 @@ class ResultsStub:
 
 
 class ResultsServicer:
-    """Keeps what goes in and what comes out.
+    """Keeps what goes in and what comes out. Every call sees only the project of its token.
     """
 
     def FindMissingFiles(self, request, context):
@@ -124,8 +134,22 @@ class ResultsServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def ListCells(self, request, context):
+        """Lists the cells that a result's plan adds to the reserves, by row and column.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ListSpecies(self, request, context):
+        """Lists what each species has under each scenario, in a plan or an assessment.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def DeleteResult(self, request, context):
-        """Deletes a result and its files.
+        """Deletes a result and its files, unless it is a history's latest good result.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -147,7 +171,8 @@ class ResultsServicer:
         raise NotImplementedError('Method not implemented!')
 
     def Prune(self, request, context):
-        """Deletes old operations and results, and data that nothing refers to. Safe beside running work.
+        """Deletes the project's old operations and results, and its data that nothing refers to. Safe
+        beside running work.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -181,6 +206,16 @@ def add_ResultsServicer_to_server(servicer, server):
                     request_deserializer=corridors_dot_v1_dot_results__pb2.DownloadFileRequest.FromString,
                     response_serializer=corridors_dot_v1_dot_results__pb2.DownloadFileResponse.SerializeToString,
             ),
+            'ListCells': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListCells,
+                    request_deserializer=corridors_dot_v1_dot_results__pb2.ListCellsRequest.FromString,
+                    response_serializer=corridors_dot_v1_dot_results__pb2.ListCellsResponse.SerializeToString,
+            ),
+            'ListSpecies': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListSpecies,
+                    request_deserializer=corridors_dot_v1_dot_results__pb2.ListSpeciesRequest.FromString,
+                    response_serializer=corridors_dot_v1_dot_results__pb2.ListSpeciesResponse.SerializeToString,
+            ),
             'DeleteResult': grpc.unary_unary_rpc_method_handler(
                     servicer.DeleteResult,
                     request_deserializer=corridors_dot_v1_dot_results__pb2.DeleteResultRequest.FromString,
@@ -210,7 +245,7 @@ def add_ResultsServicer_to_server(servicer, server):
 
  # This class is part of an EXPERIMENTAL API.
 class Results:
-    """Keeps what goes in and what comes out.
+    """Keeps what goes in and what comes out. Every call sees only the project of its token.
     """
 
     @staticmethod
@@ -338,6 +373,60 @@ class Results:
             '/corridors.v1.Results/DownloadFile',
             corridors_dot_v1_dot_results__pb2.DownloadFileRequest.SerializeToString,
             corridors_dot_v1_dot_results__pb2.DownloadFileResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListCells(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/corridors.v1.Results/ListCells',
+            corridors_dot_v1_dot_results__pb2.ListCellsRequest.SerializeToString,
+            corridors_dot_v1_dot_results__pb2.ListCellsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListSpecies(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/corridors.v1.Results/ListSpecies',
+            corridors_dot_v1_dot_results__pb2.ListSpeciesRequest.SerializeToString,
+            corridors_dot_v1_dot_results__pb2.ListSpeciesResponse.FromString,
             options,
             channel_credentials,
             insecure,

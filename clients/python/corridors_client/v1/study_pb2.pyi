@@ -84,7 +84,9 @@ class File(_message.Message):
     sha256: _builtins.str
     """The SHA-256 of its content, in lower-case hexadecimal."""
     size_bytes: _builtins.int
-    """Its size. Set in results; requests may leave it out."""
+    """Its size. Set in results; requests may leave it out. Given in an upload's header, it lets the
+    server refuse a file that is too large before any of it is sent.
+    """
     def __init__(
         self,
         *,

@@ -17,7 +17,7 @@ from corridors.jobs.ensemble.cache import REVISION, Document, EnsembleCache, dig
 from corridors.model import CorridorsError, Goal, Graph, InputError, Land
 from corridors.model.ranks import reaches
 from corridors.results import safe_name
-from corridors.runtime.store import StoreUnavailable
+from corridors.runtime.store import StoreError
 
 
 class GraphSummary(Document):
@@ -138,7 +138,7 @@ class CaseGraphs:
             try:
                 self.cache.download(entry, work / "graphs")
                 return read_graphs(work / "graphs")
-            except StoreUnavailable:
+            except StoreError:
                 raise
             except (KeyError, ValueError, EOFError, CorridorsError):  # absent or damaged
                 return ()

@@ -10,7 +10,7 @@ from typing import Generic, TypeVar
 from corridors.jobs.context import Context
 from corridors.jobs.ensemble.cache import PREFIX
 from corridors.model import Progress, Threads
-from corridors.runtime.store import Store, StoreUnavailable
+from corridors.runtime.store import Store, StoreError
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
@@ -46,7 +46,7 @@ def fan_out(
                 yield from ((items[done], answer) for answer in answers)
                 context.report(Progress(stage, done + 1, total))
     finally:
-        with suppress(StoreUnavailable):
+        with suppress(StoreError):
             store.delete(flag)
 
 
@@ -82,7 +82,7 @@ def _polling(asked: Callable[[], bool], act: Callable[[], None]) -> Iterator[Non
 
     def poll() -> None:
         while not ended.wait(POLL_SECONDS):
-            with suppress(StoreUnavailable):
+            with suppress(StoreError):
                 if asked():
                     return act()
 

@@ -83,6 +83,16 @@ class History:
         """False if another run has taken its number."""
         return self.store.create(f"{_NIGHTS}{night.number:08}.json", dump(night)) is not None
 
+    def add_failure(self, run: str, began: float, error: str) -> None:
+        last = self.last()  # refuses a history of a newer format, which must stay as it is
+        if last and (last.run, last.outcome) == (run, "failed"):
+            return
+        night = Night(
+            number=0, run=run, began=began, ended=time.time(), outcome="failed", error=error
+        )
+        while not self.add(night.model_copy(update={"number": self.next_number()})):
+            pass
+
     def prune(self, older_than: float, pretend: bool = False) -> Pruned:
         """Delete nights over `older_than` seconds old, and what the latest does not use."""
         if not older_than >= 0:

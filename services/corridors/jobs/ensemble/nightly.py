@@ -39,6 +39,7 @@ def rerun(
     store: Store,
     out: Path,
     run: str = "",
+    logs_failure: bool = True,
 ) -> StoredResult:
     """`run` names this run, so that a second attempt at it is not compared with the first."""
     history = History(store)
@@ -51,13 +52,9 @@ def rerun(
     except Overtaken:
         raise
     except Exception as error:
-        with suppress(CorridorsError, OSError):
-            history.last()  # refuses a history of a newer format, which must stay as it is
-            failed = {"ended": time.time(), "error": str(error) or type(error).__name__}
-            while not history.add(
-                tonight.model_copy(update=failed | {"number": history.next_number()})
-            ):
-                pass
+        if logs_failure:
+            with suppress(CorridorsError, OSError):
+                history.add_failure(tonight.run, began, str(error) or type(error).__name__)
         raise
     return open_result(out)
 

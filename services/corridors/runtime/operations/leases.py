@@ -1,233 +1,137 @@
-"""Claims unfinished operations, holds each lease while it is worked on, and records the end."""
+"""A replica's hold on one attempt at an operation."""
 
 import logging
 import threading
 import time
-import uuid
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
-from weakref import WeakSet
 
-from corridors.runtime import logs, metrics
-from corridors.runtime.errors import ApiError
-from corridors.runtime.operations.records import Operations, conclude, is_done, job_name
-from corridors.runtime.operations.watch import Watchers
-from corridors.runtime.rpc.names import short_name
+from corridors.runtime import logs
+from corridors.runtime.errors import ApiError, Crashed
+from corridors.runtime.operations.records import Operations, conclude
 from corridors.runtime.rpc.status import reason_of
-from corridors.runtime.store import StoreUnavailable
+from corridors.runtime.store import StoreError
 from corridors.runtime.stored.stored_pb2 import Record
-from corridors_client.v1.operation_pb2 import (
-    STATE_QUEUED,
-    STATE_RUNNING,
-    Job,
-    Progress,
-    State,
-)
+from corridors_client.v1.operation_pb2 import STATE_QUEUED, Job, Progress
 
 log = logging.getLogger(__name__)
 MOST_FAILED_ATTEMPTS = 8
-_PARTING_SECONDS = 10  # for a thread to notice a drain; only an outage keeps one longer
 PASSING = ("UNAVAILABLE", "QUEUE_FULL")
 
 
 @dataclass
 class Lease:
-    """One attempt at an operation."""
+    """Clocks that disagree can only cause work to be done twice: every change to an operation is
+    conditional on the attempt's number, so one attempt alone decides the outcome."""
 
+    operations: Operations
     id: str
     job: Job.ValueType
-    label: str
     attempt: int
+    seconds: float  # for which each renewal holds
+    failed_attempts: int
+    earlier_seconds: float  # that the attempts before this one ran
+    most_seconds: float | None  # over all attempts
+    express: bool  # it runs beside the others, with no CPUs of its own
+    began: float = field(default_factory=time.monotonic)
     progress: Progress = field(default_factory=Progress)  # the last, to keep with the outcome
     cancelled_at: float | None = None  # on time.monotonic()
     over: threading.Event = field(default_factory=threading.Event)  # lost, given up or finished
 
-    def holds(self, record: Record) -> bool:
-        return bool(record.owner) and record.metadata.attempts == self.attempt
+    @property
+    def age(self) -> float:
+        return time.monotonic() - self.began
 
+    @property
+    def overdue(self) -> bool:
+        return bool(self.most_seconds and self.earlier_seconds + self.age > self.most_seconds)
 
-class Runner:
-    """Clocks that disagree can only cause work to be done twice: every change to an operation is
-    conditional on the attempt's number, so one attempt alone decides the outcome."""
+    def keep(self) -> None:
+        """Renew it until it is over."""
 
-    def __init__(
-        self,
-        operations: Operations,
-        queue: str,
-        perform: Callable[[Lease], Any],
-        capacity: Callable[[], int],
-        lease: float,
-        changes: Watchers,
-    ) -> None:
-        self._operations, self._queue, self._perform = operations, queue, perform
-        self._capacity, self._seconds, self._changes = capacity, lease, changes
-        self._owner = uuid.uuid4().hex
-        self._leases: dict[str, Lease] = {}
-        self._working: WeakSet[threading.Thread] = WeakSet()
-        self._woken, self._draining = threading.Event(), threading.Event()
-        self._scanner = threading.Thread(target=self._scan_until_drained, daemon=True)
-        metrics.RUNNING.labels(queue).set_function(lambda: len(self._leases))
-        metrics.TAKEOVERS.labels(queue)
+        def renew(record: Record) -> None:
+            expire_in(record, self.seconds)
+            record.metadata.cancel_requested |= self.overdue
 
-    def start(self) -> None:
-        self._scanner.start()
+        while not self.over.wait(self.seconds / 3):
+            with logs.about(self.id):
+                try:
+                    record = self._change(renew)
+                except StoreError as error:
+                    log.warning("cannot renew the lease: %s", error)
+                    continue
+            if record is None:
+                self.over.set()
+            elif record.metadata.cancel_requested and self.cancelled_at is None:
+                self.cancelled_at = time.monotonic()
 
-    def wake(self) -> None:
-        self._woken.set()
+    def hand_back(self, waiting_for: str) -> bool:
+        self.over.set()
+        return self._change(lambda record: _release(record, waiting_for)) is not None
 
-    def drain(self) -> None:
-        """Hand back every lease, so that another replica resumes without waiting for it to expire.
+    def settle(self, outcome: Any, ending: Callable[["Lease", Any], None]) -> Record | None:
+        """End the operation, or queue it again. `ending` hears first of an end, and may hear of
+        it more than once."""
+        reason = reason_of(outcome) if isinstance(outcome, Exception) else None
+        # A crash stands for four of Ray's own tries.
+        failures = self.failed_attempts + (4 if isinstance(outcome, Crashed) else 1)
+        if self.express and not self.cancelled_at and reason in (*PASSING, "GAVE_UP"):
+            # It may do better with a slot of its own.
+            failures, reason = self.failed_attempts, "UNAVAILABLE"
+        again = reason in PASSING and failures < MOST_FAILED_ATTEMPTS
+        stopped = f"stopped at this server's limit of {self.most_seconds or 0:,g} s for a run"
+        if reason in PASSING and not again:
+            outcome = gave_up(failures, str(outcome))
+        elif reason == "CANCELLED" and self.overdue:
+            remedy = "make the job smaller, or have --max-run-seconds raised"
+            outcome = ApiError("LIMIT_EXCEEDED", f"it was {stopped}\n  {remedy}")
 
-        Then wait for the work to stop: a thread that calls Ray after we leave it ends the process.
-        """
-        self._draining.set()
-        self.wake()
-        if self._scanner.is_alive():
-            self._scanner.join(_PARTING_SECONDS)
-        for lease in tuple(self._leases.values()):
-            lease.over.set()
-            with suppress(StoreUnavailable), logs.about(lease.id):
-                if self._change(lease, _release):
-                    log.info("handed over")
-        deadline = time.monotonic() + _PARTING_SECONDS
-        for thread in tuple(self._working):
-            thread.join(max(deadline - time.monotonic(), 0))
-
-    def _scan_until_drained(self) -> None:
-        while not self._draining.is_set():
-            self._woken.clear()
-            try:
-                self._scan()
-            except Exception as error:
-                unexpected = not isinstance(error, StoreUnavailable)
-                log.warning("cannot look for %s: %s", self._queue, error, exc_info=unexpected)
-            self._woken.wait(self._seconds / 10)
-
-    def _scan(self) -> None:
-        waiting = self._operations.unfinished(self._queue)
-        metrics.UNFINISHED.labels(self._queue).set(len(waiting))
-        capacity = self._capacity() if waiting and not self._draining.is_set() else 0
-        for id in waiting:
-            if len(self._leases) >= capacity or self._draining.is_set():
-                return
-            if id not in self._leases:
-                with logs.about(id):
-                    try:
-                        self._try_to_claim(id)
-                    except StoreUnavailable:
-                        raise
-                    except Exception as error:  # one bad record must not hold up the rest
-                        log.warning("cannot take it up: %s", error)
-
-    def _try_to_claim(self, id: str) -> None:
-        taken_over = False
-
-        def take(record: Record) -> bool:
-            nonlocal taken_over
-            if record.claim_expire_time.ToNanoseconds() > time.time_ns():
-                return False
-            taken_over = bool(record.owner)
-            record.setbacks += taken_over
-            record.owner = self._owner
-            record.metadata.state = STATE_RUNNING
-            record.metadata.attempts += 1
-            record.metadata.start_time.GetCurrentTime()
-            self._renew(record)
-            if record.setbacks >= MOST_FAILED_ATTEMPTS:
-                message = f"gave up after {record.setbacks} crashes or outages; see the log"
-                conclude(record, ApiError("GAVE_UP", message))
-            return True
-
-        record = self._operations.update(id, take)
-        if record is None:
-            found = self._operations.find(id)
-            if found and is_done(found):  # its replica died between the last two writes
-                self._operations.store.delete(f"queues/{self._queue}/{id}")
-        elif is_done(record):
-            self._count(id, record)
-        else:
-            metadata = record.metadata
-            lease = self._leases[id] = Lease(id, metadata.job, metadata.label, metadata.attempts)
-            metrics.TAKEOVERS.labels(self._queue).inc(taken_over)
-            log.info("took over" if taken_over else "claimed", extra={"attempt": lease.attempt})
-            (thread := threading.Thread(target=self._work, args=(lease,), daemon=True)).start()
-            self._working.add(thread)
-            threading.Thread(target=self._keep, args=(lease,), daemon=True).start()
-
-    def _work(self, lease: Lease) -> None:
-        with logs.about(lease.id):
-            try:
-                self._changes.announce(lease.id)
-                self._settle(lease, self._attempt(lease))
-            finally:
-                lease.over.set()
-                del self._leases[lease.id]
-                self.wake()
-
-    def _attempt(self, lease: Lease) -> Any:
-        try:
-            return self._perform(lease)
-        except Exception as error:
-            if not lease.over.is_set():
-                ours = reason_of(error) == "INTERNAL"
-                log.log(logging.ERROR if ours else logging.INFO, "%s", error, exc_info=ours)
-            return error
-
-    def _settle(self, lease: Lease, outcome: Any) -> None:
         def finish(record: Record) -> None:
-            if lease.progress.ByteSize():
-                record.metadata.progress.CopyFrom(lease.progress)
-            passing = isinstance(outcome, Exception) and reason_of(outcome) in PASSING
-            if passing and record.setbacks + 1 < MOST_FAILED_ATTEMPTS:
-                _release(record, pause=min(2**record.setbacks, self._seconds))
-                record.setbacks += 1
-            else:
-                conclude(record, outcome)
+            if again:
+                cause = str(outcome).partition("\n")[0][:300]
+                pause = min(2**self.failed_attempts, self.seconds)
+                _release(record, f"another attempt, because {cause}", pause)
+                record.setbacks = failures
+                return
+            record.metadata.progress.CopyFrom(self.progress)
+            if self.overdue and record.metadata.cancel_requested:
+                record.metadata.progress.stage = stopped
+                record.metadata.cancel_requested = reason is None
+            conclude(record, outcome)
 
-        while not lease.over.is_set():
+        while not self.over.is_set():
             try:
-                record = self._change(lease, finish)
-            except StoreUnavailable as error:
+                if not again:
+                    ending(self, outcome)
+                return self._change(finish)
+            except StoreError as error:
                 log.warning("waiting for the store: %s", error)
-                lease.over.wait(1)
-                continue
-            if record and is_done(record):
-                self._count(lease.id, record)
-            return
+                self.over.wait(1)
+        return None
 
-    def _keep(self, lease: Lease) -> None:
-        while not lease.over.wait(self._seconds / 3):
-            with suppress(StoreUnavailable), logs.about(lease.id):
-                record = self._change(lease, self._renew)
-                if record is None:
-                    lease.over.set()
-                elif record.metadata.cancel_requested and lease.cancelled_at is None:
-                    lease.cancelled_at = time.monotonic()
-
-    def _change(self, lease: Lease, change: Callable[[Record], None]) -> Record | None:
+    def _change(self, change: Callable[[Record], None]) -> Record | None:
         def if_held(record: Record) -> bool:
-            if held := lease.holds(record):
+            if held := bool(record.owner) and record.metadata.attempts == self.attempt:
+                record.run_time.FromNanoseconds(int((self.earlier_seconds + self.age) * 1e9))
                 change(record)
             return held
 
-        return self._operations.update(lease.id, if_held)
-
-    def _renew(self, record: Record) -> None:
-        record.claim_expire_time.FromNanoseconds(time.time_ns() + int(self._seconds * 1e9))
-
-    def _count(self, id: str, record: Record) -> None:
-        metadata = record.metadata
-        job, outcome = job_name(metadata.job), short_name(State.Name(metadata.state), "STATE")
-        seconds = (metadata.end_time.ToNanoseconds() - metadata.create_time.ToNanoseconds()) / 1e9
-        metrics.OPERATIONS.labels(job, outcome).inc()
-        metrics.OPERATION_SECONDS.labels(job).observe(seconds)
-        log.info(outcome, extra={"job": job, "seconds": round(seconds, 3)})
-        self._changes.announce(id)
+        # A silent request must leave time for another before the lease runs out.
+        root = self.operations.root.with_timeout(max(2, self.seconds / 6))
+        return Operations(root, self.operations.project).update(self.id, if_held)
 
 
-def _release(record: Record, pause: float = 0.0) -> None:
+def gave_up(failures: int, cause: str) -> ApiError:
+    return ApiError("GAVE_UP", f"gave up after {failures} crashes or outages\n  {cause}")
+
+
+def expire_in(record: Record, seconds: float) -> None:
+    record.claim_expire_time.FromNanoseconds(time.time_ns() + int(seconds * 1e9) if seconds else 0)
+
+
+def _release(record: Record, waiting_for: str, pause: float = 0.0) -> None:
     record.ClearField("owner")
-    record.claim_expire_time.FromNanoseconds(time.time_ns() + int(pause * 1e9) if pause else 0)
+    expire_in(record, pause)
     record.metadata.state = STATE_QUEUED
+    record.metadata.progress.waiting_for = waiting_for

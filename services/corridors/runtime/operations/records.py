@@ -3,29 +3,36 @@
 operations/ID     its state, changed only by conditional writes
 requests/ID       what was asked
 receipts/HASH     the operation that a request_id stands for
-queues/QUEUE/ID   present while it is unfinished
 scratch/ID/       progress, checkpoints, and whatever else its attempts leave for each other
 """
 
 import hashlib
+import random
 import secrets
+import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 from google.longrunning.operations_pb2 import Operation
 from google.protobuf import any_pb2, descriptor_pool, message_factory
 
+from corridors.model import CorridorsError, Threads
 from corridors.runtime.errors import ApiError
-from corridors.runtime.rpc.names import new_id, short_name
+from corridors.runtime.operations import index
+from corridors.runtime.operations.queues import MAINTENANCE, STOPPING, Queue, Ticket, queue_of
+from corridors.runtime.rpc.names import milliseconds_of, new_id, short_name
 from corridors.runtime.rpc.status import status_of
-from corridors.runtime.store import Store
-from corridors.runtime.store.formats import dump, load, parse
+from corridors.runtime.store import Store, StoreError, StoreUnavailable
+from corridors.runtime.store.formats import dump, load, parse, stamp
+from corridors.runtime.store.projects import DEFAULT, store_of
 from corridors.runtime.stored.stored_pb2 import Receipt, Record
 from corridors_client.v1.operation_pb2 import (
-    JOB_BUILD,
-    JOB_COMPARE,
-    JOB_PRUNE,
+    JOB_ENSEMBLE,
+    JOB_RERUN,
+    JOB_SOLVE,
+    JOB_TRADEOFF,
     STATE_CANCELLED,
     STATE_FAILED,
     STATE_QUEUED,
@@ -35,12 +42,10 @@ from corridors_client.v1.operation_pb2 import (
     Progress,
 )
 
-RUNS, BUILDS, MAINTENANCE = QUEUES = "runs", "builds", "chores"
+KEEP_PLANS = (JOB_SOLVE, JOB_TRADEOFF, JOB_ENSEMBLE, JOB_RERUN)  # when they are cancelled
+MOST_CONFLICTS = 12  # for one conditional write
+SILENT_SECONDS = 15  # a task that has not reported for this long is not running
 CANCELLED = ApiError("CANCELLED", "the operation was cancelled before it had anything to keep")
-
-
-def queue_of(job: Job.ValueType) -> str:
-    return {JOB_BUILD: BUILDS, JOB_COMPARE: MAINTENANCE, JOB_PRUNE: MAINTENANCE}.get(job, RUNS)
 
 
 def job_name(job: Job.ValueType) -> str:
@@ -62,44 +67,73 @@ def conclude(record: Record, outcome: Any) -> None:
     record.metadata.state = STATE_CANCELLED if record.metadata.cancel_requested else ended
     record.metadata.end_time.GetCurrentTime()
     record.ClearField("owner")
+    if record.metadata.progress.waiting_for:
+        record.metadata.progress.ClearField("waiting_for")
 
 
 @dataclass(frozen=True)
 class Operations:
-    store: Store
+    """Those of one project."""
+
+    root: Store
+    project: str = DEFAULT
+
+    @property
+    def store(self) -> Store:
+        return store_of(self.root, self.project)
 
     def earlier(self, request: Any) -> str | None:
-        """The id that this request was given when it was first sent."""
-        if not request.request_id:
-            return None
-        receipt = load(self.store, _receipt_key(request), Receipt)
-        if receipt and receipt.digest != _digest(request):
+        """The id that this request was given when it was first sent, if that is still kept."""
+        return self._receipt(request)[0] if request.request_id else None
+
+    def create(self, job: Job.ValueType, request: Any) -> tuple[str, Record]:
+        """Each step can be repeated, and the last makes the operation exist."""
+        id, packed = new_id(), any_pb2.Any()
+        packed.Pack(request)
+        self.store.put(f"requests/{id}", dump(packed))
+        if request.request_id and (first := self._first(id, request)) != id:
+            self.store.delete(f"requests/{id}")
+            id = first
+        record = Record(nonce=secrets.token_bytes(8))
+        record.metadata.job, record.metadata.label = job, request.label
+        record.metadata.state = STATE_QUEUED
+        record.metadata.create_time.FromMilliseconds(milliseconds_of(id))
+        Queue(self.root, queue_of(job)).join(Ticket(self.project, id))
+        self._index(id, record)
+        created = self.store.create(f"operations/{id}", dump(record))
+        return id, record if created else self.record(id)
+
+    def _receipt(self, request: Any) -> tuple[str | None, str | None]:
+        """Its id and its version. It lapses with the request that it names, which is written
+        before it and deleted before the operation."""
+        stored = self.store.read(key := _receipt_key(request))
+        if stored is None:
+            return None, None
+        receipt = parse(Receipt, stored.data, key)
+        if not self.store.stat(f"requests/{receipt.id}"):
+            return None, stored.version
+        if receipt.digest != _digest(request):
             raise ApiError(
                 "REQUEST_ID_REUSED",
                 f"request_id {request.request_id!r} was used for a different request, "
                 f"operations/{receipt.id}\n  give each request an id of its own",
             )
-        return receipt.id if receipt else None
+        return receipt.id, stored.version
 
-    def create(self, job: Job.ValueType, request: Any) -> tuple[str, Record]:
-        """Each step can be repeated, and the last makes the operation exist."""
-        id = new_id()
-        if request.request_id:
-            receipt = dump(Receipt(id=id, digest=_digest(request)))
-            while not self.store.create(_receipt_key(request), receipt):
-                if first := self.earlier(request):
-                    id = first
-                    break
-        packed = any_pb2.Any()
-        packed.Pack(request)
-        self.store.put(f"requests/{id}", dump(packed))
-        self.store.put(f"queues/{queue_of(job)}/{id}", dump(Record()))
-        record = Record(nonce=secrets.token_bytes(8))
-        record.metadata.job, record.metadata.label = job, request.label
-        record.metadata.state = STATE_QUEUED
-        record.metadata.create_time.GetCurrentTime()
-        created = self.store.create(f"operations/{id}", dump(record))
-        return id, record if created else self.record(id)
+    def _first(self, id: str, request: Any) -> str:
+        """The id that the request stands for: this one, unless another came first."""
+        key, receipt = _receipt_key(request), dump(Receipt(id=id, digest=_digest(request)))
+        for _ in range(MOST_CONFLICTS):
+            first, lapsed = self._receipt(request)
+            if first:
+                return first
+            if (
+                self.store.replace(key, receipt, lapsed)
+                if lapsed
+                else self.store.create(key, receipt)
+            ):
+                return id
+        raise self._contended(key)
 
     def find(self, id: str) -> Record | None:
         return load(self.store, f"operations/{id}", Record)
@@ -120,51 +154,112 @@ class Operations:
     def update(self, id: str, change: Callable[[Record], bool]) -> Record | None:
         """Writes what `change` makes of an unfinished record, unless it answers False."""
         key = f"operations/{id}"
-        while stored := self.store.read(key):
-            record = parse(Record, stored.data, key)
-            if is_done(record) or not change(record):
-                break
+        for conflicts in range(MOST_CONFLICTS):
+            stored = self.store.read(key)
+            if stored is None or is_done(record := parse(Record, stored.data, key)):
+                return None
+            before = index.key_of(id, record.metadata)
+            if not change(record):
+                return None
+            if moves := index.key_of(id, record.metadata) != before:
+                self._index(id, record)
             record.nonce = secrets.token_bytes(8)
             if self.store.replace(key, dump(record), stored.version):
-                if is_done(record):
-                    self.store.delete(f"queues/{queue_of(record.metadata.job)}/{id}")
+                with suppress(StoreError):  # the change stands, and leftovers do no harm
+                    if moves:
+                        self.store.delete(before)
+                    if is_done(record):
+                        Queue(self.root, queue_of(record.metadata.job)).leave(
+                            Ticket(self.project, id)
+                        )
                 return record
-        return None
+            time.sleep(random.uniform(0, 0.02 * conflicts))
+        raise self._contended(key)
+
+    def complete_index(self) -> None:
+        """Add the operations that an older release wrote, as it kept no index."""
+
+        def add(id: str) -> None:
+            if record := readable(self.find, id):
+                self._index(id, record)
+
+        known = set(index.ids(self.store, index.ENDED))
+        ids = (entry.key for entry in self.store.under("operations").list())
+        for _ in Threads(16).map(add, (id for id in ids if id not in known)):
+            pass
+
+    def _index(self, id: str, record: Record) -> None:
+        self.store.put(index.key_of(id, record.metadata), stamp(b""))
+
+    def _contended(self, key: str) -> StoreUnavailable:
+        return StoreUnavailable(f"{self.store} keeps turning down conditional writes to {key}")
 
     def cancel(self, id: str) -> None:
         def change(record: Record) -> bool:
             record.metadata.cancel_requested = True
-            if not record.metadata.attempts:
+            keeps = record.metadata.attempts and record.metadata.job in KEEP_PLANS
+            if record.metadata.state == STATE_QUEUED and not keeps:
                 conclude(record, CANCELLED)
             return True
 
-        if self.update(id, change) is None:
-            self.record(id)
+        record = self.update(id, change) or self.record(id)
+        if record.metadata.state == STATE_QUEUED:
+            Queue(self.root, STOPPING).join(Ticket(self.project, id))
 
     def delete(self, id: str) -> None:
-        if not is_done(self.record(id)):
+        if not is_done(record := self.record(id)):
             raise ApiError("IN_USE", f"operations/{id} has not finished\n  cancel it first")
-        self.store.delete(f"operations/{id}")
-        self.store.delete(f"requests/{id}")
+        for key in keys_of(id, record):
+            self.store.delete(key)
         self.store.clear(f"scratch/{id}/")
 
     def unfinished(self, queue: str) -> list[str]:
         """Oldest first."""
-        return [entry.key for entry in self.store.under(f"queues/{queue}").list()][::-1]
+        tickets = Queue(self.root, queue).tickets()
+        return [id for project, id in tickets if project == self.project]
 
     def scratch(self, id: str) -> Store:
         return self.store.under(f"scratch/{id}")
 
-    def describe(self, id: str, record: Record) -> Operation:
+    def describe(self, id: str, record: Record, position: int = 0) -> Operation:
         metadata = record.metadata
-        if metadata.state == STATE_RUNNING:
-            progress = load(self.scratch(id), "progress", Progress)
-            metadata.progress.CopyFrom(progress or Progress(stage="starting"))
+        if metadata.state == STATE_QUEUED:
+            metadata.queue_position = position
+            metadata.progress.waiting_for = metadata.progress.waiting_for or "its turn"
+        elif metadata.state == STATE_RUNNING:
+            metadata.progress.CopyFrom(self._progress(id, record))
         operation = Operation(name=f"operations/{id}", done=is_done(record))
         operation.metadata.Pack(metadata)
         if outcome := record.WhichOneof("outcome"):
             getattr(operation, outcome).CopyFrom(getattr(record, outcome))
         return operation
+
+    def _progress(self, id: str, record: Record) -> Progress:
+        stored, now = self.scratch(id).read("progress"), time.time()
+        progress = (
+            parse(Progress, stored.data, "progress") if stored else Progress(stage="starting")
+        )
+        silent = stored is None or stored.modified < now - SILENT_SECONDS
+        if record.claim_expire_time.ToNanoseconds() / 1e9 < now:
+            progress.waiting_for = "another replica, to take over from one that has gone silent"
+        elif silent and queue_of(record.metadata.job) != MAINTENANCE:
+            progress.waiting_for = "a Ray worker with enough free CPUs and memory"
+        return progress
+
+
+def keys_of(id: str, record: Record) -> tuple[str, ...]:
+    """In the order in which to delete them."""
+    return f"requests/{id}", f"operations/{id}", index.key_of(id, record.metadata)
+
+
+def readable(find: Callable[[str], Any], id: str) -> Any:
+    """None for what is damaged, or of a newer format."""
+    try:
+        return find(id)
+    except StoreError:
+        raise
+    except CorridorsError:
+        return None
 
 
 def _absent(id: str) -> ApiError:

@@ -18,8 +18,8 @@ from pathlib import Path
 
 from google.protobuf.message import Message
 
-from corridors.model import InputError, LimitError
-from corridors.runtime.errors import ApiError
+from corridors.model import LimitError
+from corridors.runtime.errors import ApiError, FieldError
 from corridors.runtime.store import Store
 from corridors.runtime.store.formats import dump, load
 from corridors.runtime.store.local_copies import local_copy
@@ -47,21 +47,20 @@ class Uploads:
             time.sleep(0.25)
         raise ApiError("UNAVAILABLE", "some of these files are being pruned; ask again")
 
-    def receive(self, header: File, chunks: Iterable[bytes]) -> None:
+    def receive(self, header: File, chunks: Iterable[bytes]) -> int:
+        """Gives the size, which the header may leave out."""
         name, size, digest = header.path or "the upload", 0, hashlib.sha256()
-        if header.size_bytes > self.max_bytes:
-            raise LimitError(
-                f"{name} has {header.size_bytes:,} bytes; this server takes {self.max_bytes:,}",
-                "compress or crop the file, or have --max-upload-size raised",
-            )
+        self._check_size(name, header.size_bytes)
         _checked(header.sha256)
         with tempfile.NamedTemporaryFile(prefix="corridors-upload-") as spool:
             for chunk in chunks:
-                if (size := size + len(chunk)) > header.size_bytes:
+                size += len(chunk)
+                if size > header.size_bytes > 0:
                     break
+                self._check_size(name, size)
                 digest.update(chunk)
                 spool.write(chunk)
-            if (size, digest.hexdigest()) != (header.size_bytes, header.sha256):
+            if (size, digest.hexdigest()) != (header.size_bytes or size, header.sha256):
                 raise ApiError(
                     "UPLOAD_DAMAGED",
                     f"{name} does not have the size and hash that its header gave\n"
@@ -69,10 +68,20 @@ class Uploads:
                 )
             spool.flush()
             self.store.upload(f"uploads/{header.sha256}", Path(spool.name))
+        return size
+
+    def _check_size(self, name: str, size: int) -> None:
+        if size > self.max_bytes:
+            raise LimitError(
+                f"{name} has at least {size:,} bytes; this server takes {self.max_bytes:,}",
+                "compress or crop the file, or have --max-upload-size raised",
+            )
 
     def fetch(self, sha256: str) -> Path:
+        # A copy is named after its store too, so that no project is served another's.
+        name = hashlib.sha256(f"{self.store} {_checked(sha256)}".encode()).hexdigest()
         try:
-            return local_copy(_checked(sha256), partial(self.store.download, f"uploads/{sha256}"))
+            return local_copy(name, partial(self.store.download, f"uploads/{sha256}"))
         except KeyError:
             raise ApiError("UPLOAD_MISSING", f"the upload {sha256} is not in the store") from None
 
@@ -84,17 +93,16 @@ class Uploads:
 
         uploads, kept = self.store.under("uploads"), needed()
         settled = (e for e in uploads.list() if e.modified <= time.time() - self.hold_seconds)
-        sizes = {entry.key: entry.size for entry in settled if entry.key not in kept}
+        unused = (entry for entry in settled if entry.key not in kept)
         if pretend:
-            yield from sizes.values()
+            yield from (entry.size for entry in unused)
             return
-        while doomed := list(islice(sizes, 2000)):
+        while doomed := {entry.key: entry.size for entry in islice(unused, 2000)}:
             deadline = time.monotonic() + SWEEP_SECONDS / 2
             notice = self._announce("sweeps", doomed, SWEEP_SECONDS)
             try:
                 kept = needed()
-                for sha256 in doomed:
-                    size = sizes.pop(sha256)
+                for sha256, size in doomed.items():
                     if sha256 not in kept and time.monotonic() < deadline:
                         uploads.delete(sha256)
                         yield size
@@ -140,5 +148,7 @@ def files_in(message: Message) -> Iterator[File]:
 
 def _checked(sha256: str) -> str:
     if not re.fullmatch("[0-9a-f]{64}", sha256):
-        raise InputError(f"{sha256[:80]!r} is not a SHA-256 hash", "give 64 lower-case hex digits")
+        raise FieldError(
+            "sha256", f"{sha256[:80]!r} is not a hash", "give 64 lower-case hex digits"
+        )
     return sha256

@@ -8,10 +8,13 @@ from contextlib import contextmanager
 from google.longrunning.operations_pb2 import Operation
 
 from corridors.runtime.errors import ApiError
+from corridors.runtime.operations.queues import Queue, Ticket, queue_of
 from corridors.runtime.operations.records import Operations
+from corridors.runtime.stored.stored_pb2 import Record
 from corridors_client.v1.operation_pb2 import STATE_QUEUED
 
 MOST_WATCHERS = 400  # each holds one of the server's threads
+POSITION_SECONDS = 1  # for which one look at a queue answers every caller
 
 
 class Watchers:
@@ -21,6 +24,18 @@ class Watchers:
         self._lock = threading.Lock()
         self._watchers: dict[threading.Event, str] = {}
         self._closed = False
+        self._positions: dict[str, tuple[float, dict[Ticket, int]]] = {}
+
+    def describe(self, operations: Operations, id: str, record: Record) -> Operation:
+        if record.metadata.state != STATE_QUEUED:
+            return operations.describe(id, record)
+        queue, ticket = queue_of(record.metadata.job), Ticket(operations.project, id)
+        seen, positions = self._positions.get(queue, (0.0, {}))
+        if ticket not in positions or time.monotonic() > seen + POSITION_SECONDS:
+            waiting = Queue(operations.root, queue).snapshot().waiting
+            positions = {found: position for position, found in enumerate(waiting, 1)}
+            self._positions[queue] = time.monotonic(), positions
+        return operations.describe(id, record, positions.get(ticket, 1))  # or it has just started
 
     def announce(self, id: str) -> None:
         with self._lock:
@@ -48,7 +63,7 @@ class Watchers:
             while wanted():
                 changed.clear()
                 record = operations.record(id)
-                operation = operations.describe(id, record)
+                operation = self.describe(operations, id, record)
                 if operation != last:
                     yield (last := operation)
                 left = deadline - time.monotonic()

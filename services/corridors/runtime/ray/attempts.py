@@ -6,17 +6,18 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Self, TypeVar
 
 import numpy as np
 import ray
 
-from corridors.model import Cells, Progress, relative_gap
+from corridors.model import Cells, Progress, Threads, Workers, relative_gap
 from corridors.runtime.operations.leases import Lease
-from corridors.runtime.operations.records import CANCELLED, Operations
-from corridors.runtime.ray.workers import RayWorkers, collect, submit, this_node
+from corridors.runtime.operations.records import CANCELLED, KEEP_PLANS, Operations
+from corridors.runtime.ray.workers import RayWorkers, asking_ray, collect, submit, this_node
 from corridors.runtime.rpc.status import reason_of
-from corridors.runtime.store import StoreUnavailable
+from corridors.runtime.store import StoreError
 from corridors.runtime.store.formats import dump, load
 from corridors.runtime.stored.stored_pb2 import Checkpoint
 from corridors_client.v1 import operation_pb2 as api
@@ -27,7 +28,6 @@ BEAT_SECONDS = 0.5
 PULSE_SECONDS = 3  # between reports when nothing changes, to show that the task lives
 START_SECONDS = 10  # a longer wait for a worker is queueing, and no part of a time limit
 CANCEL_SECONDS = 300  # for a cancelled task to write its best plan, before it is killed
-KEEP_PLANS = (api.JOB_SOLVE, api.JOB_TRADEOFF, api.JOB_ENSEMBLE, api.JOB_RERUN)
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,7 @@ class Attempt:
     operations: Operations
     id: str
     number: int
+    express: bool = False  # it has no CPUs of its own, and so starts no other task
 
 
 class Reporter:
@@ -42,7 +43,9 @@ class Reporter:
 
     def __init__(self, attempt: Attempt) -> None:
         self.attempt, self.scratch = attempt, attempt.operations.scratch(attempt.id)
-        self.workers = RayWorkers({this_node()})
+        self.nodes = {this_node()}  # that have run its tasks
+        self.workers: Workers = Threads(1) if attempt.express else RayWorkers(self.nodes)
+        self.waiting_for = ""
         self.cancelled = self.superseded = False
         self._began, self._ended = time.monotonic(), threading.Event()
         self.latest = Progress("reading the study")
@@ -75,6 +78,12 @@ class Reporter:
             self._cells = progress.cells
         self.latest = progress
 
+    def retry(self, act: Callable[[], Answer], given_up: Callable[[], bool]) -> Answer:
+        try:
+            return retry(act, given_up, partial(setattr, self, "waiting_for"))
+        finally:
+            self.waiting_for = ""
+
     def checkpoint(self) -> Cells | None:
         """The best plan of the attempts before this one."""
         stored = load(self.scratch, "checkpoint", Checkpoint)
@@ -84,15 +93,16 @@ class Reporter:
         now = self.latest
         value, bound = (_finite(number) for number in (now.value, now.lower_bound))
         message = api.Progress(stage=now.stage, done=now.done, total=now.total)
+        message.waiting_for = self.waiting_for
         gap = None if value is None or bound is None else relative_gap(value, bound)
         message.MergeFrom(api.Progress(value=value, lower_bound=bound, gap=gap))
         message.elapsed.FromNanoseconds(int(self.elapsed() * 1e9))
-        message.nodes.extend(sorted(self.workers.nodes))
+        message.nodes.extend(sorted(self.nodes))
         return message
 
     def _beat(self) -> None:
         while not self._ended.wait(BEAT_SECONDS) and not self.superseded:
-            with suppress(StoreUnavailable):  # the work goes on through an outage
+            with suppress(StoreError):  # the work goes on through an outage
                 self._listen()
                 self._store()
 
@@ -119,26 +129,31 @@ def _finite(number: float | None) -> float | None:
     return float(number) if number is not None and np.isfinite(number) else None
 
 
-def run_on_ray(
-    operations: Operations, lease: Lease, work: Callable[[Reporter], Answer], **resources: Any
-) -> Answer:
+def run_on_ray(lease: Lease, work: Callable[[Reporter], Answer], **resources: Any) -> Answer:
     """In the service: waits for the task, and kills it once the lease is over."""
-    reference = submit(_report_on, Attempt(operations, lease.id, lease.attempt), work, **resources)
-    while not ray.wait([reference], timeout=BEAT_SECONDS)[0]:
-        if lease.over.is_set() or _nothing_to_wait_for(operations, lease):
-            ray.cancel(reference, force=True)
+    attempt = Attempt(lease.operations, lease.id, lease.attempt, lease.express)
+    reference = submit(_report_on, attempt, work, **resources)
+    while not _ended(reference):
+        if lease.over.is_set() or _nothing_to_wait_for(lease):
+            with asking_ray():
+                ray.cancel(reference, force=True)
             raise CANCELLED
     (answer, lease.progress), _ = collect(reference)
     return answer
 
 
-def _nothing_to_wait_for(operations: Operations, lease: Lease) -> bool:
+@asking_ray()
+def _ended(reference: Any) -> bool:
+    return bool(ray.wait([reference], timeout=BEAT_SECONDS)[0])
+
+
+def _nothing_to_wait_for(lease: Lease) -> bool:
     if lease.cancelled_at is None:
         return False
     if lease.job not in KEEP_PLANS or time.monotonic() > lease.cancelled_at + CANCEL_SECONDS:
         return True
-    with suppress(StoreUnavailable):
-        return operations.scratch(lease.id).stat("progress") is None  # it has yet to start
+    with suppress(StoreError):
+        return not lease.operations.scratch(lease.id).stat("progress")  # it has yet to start
     return False
 
 
@@ -149,8 +164,10 @@ def _report_on(attempt: Attempt, work: Callable[[Reporter], Any]) -> tuple[Any, 
         return work(reporter), reporter.progress()
 
 
-def retry(act: Callable[[], Answer], given_up: Callable[[], bool]) -> Answer:
-    """Outlast an outage, where giving up would waste finished work."""
+def retry(
+    act: Callable[[], Answer], given_up: Callable[[], bool], waiting: Callable[[str], None]
+) -> Answer:
+    """Outlast an outage, where giving up would waste finished work. `waiting` is told for what."""
     while True:
         try:
             return act()
@@ -158,4 +175,5 @@ def retry(act: Callable[[], Answer], given_up: Callable[[], bool]) -> Answer:
             if reason_of(error) != "UNAVAILABLE" or given_up():
                 raise
             log.warning("waiting: %s", error)
+            waiting("the end of an outage: " + str(error).partition("\n")[0][:300])
             time.sleep(1)

@@ -30,7 +30,8 @@ class Cluster:
     def __init__(self, address: str | None, node_ip: str | None, stopping: threading.Event) -> None:
         """Make this before Ray is imported, which is when it reads the environment."""
         self._address, self._ip, self._stopping = address, node_ip, stopping
-        os.environ.update(ray_node.QUIET)
+        os.environ.update({**ray_node.BOUNDED, **os.environ, **ray_node.QUIET})
+        os.environ["RAY_BACKEND_LOG_JSON"] = "1"
         if address is None or is_loopback(node_ip or split_address(address)[0]):
             os.environ.update(ray_node.LOOPBACK)
         if address is None:
@@ -67,6 +68,8 @@ class Cluster:
             )
         import ray
 
+        logging.getLogger("ray").handlers.clear()
+        logging.getLogger("ray").propagate = True
         while not (self._folder / "address").exists():
             if not self.alive():
                 raise CorridorsError(f"Ray did not start:\n{output.read_text()[-2000:]}")

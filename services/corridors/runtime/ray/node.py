@@ -26,6 +26,8 @@ QUIET = {
     "RAY_ENABLE_AUTO_CONNECT": "0",  # or a call after leaving a cluster would start a new one
     "RAY_enable_metrics_collection": "0",
 }
+# Ray's memory monitor would otherwise kill and retry a task for ever, whatever its max_retries.
+BOUNDED = {"RAY_task_oom_retries": "3"}
 # A new worker spends seconds on imports, and Ray would end an idle one after a second.
 WARM = {"RAY_idle_worker_killing_time_threshold_ms": "600000"}
 SMALLEST_OBJECT_STORE = 80 << 20
@@ -113,14 +115,14 @@ def _prepare_environment(folder: Path, ip: str) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "ray_bootstrap_config.yaml").write_text("{}")
     home = Path.home()
+    with suppress(FileExistsError):  # profiles, and the caches of their SSO tokens
+        (folder / ".aws").symlink_to(home / ".aws")
     kept = {
         "XDG_CACHE_HOME": home / ".cache",
-        "AWS_CONFIG_FILE": home / ".aws" / "config",
-        "AWS_SHARED_CREDENTIALS_FILE": home / ".aws" / "credentials",
         "RAY_AUTH_TOKEN_PATH": home / ".ray" / "auth_token",
     }
     defaults = {name: str(path) for name, path in kept.items() if os.access(path, os.R_OK)}
-    os.environ.update({**WARM, **defaults, **os.environ, **QUIET, "HOME": str(folder)})
+    os.environ.update({**WARM, **BOUNDED, **defaults, **os.environ, **QUIET, "HOME": str(folder)})
     if ip == "127.0.0.1":
         os.environ.update(LOOPBACK)
 

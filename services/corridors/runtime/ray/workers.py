@@ -1,24 +1,62 @@
 """Ray as the place where tasks run."""
 
 import math
+import random
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, TypeVar
 
 import ray
-from ray.exceptions import RayError, RayTaskError
+from ray.exceptions import (
+    LocalRayletDiedError,
+    NodeDiedError,
+    OutOfMemoryError,
+    RayTaskError,
+    WorkerCrashedError,
+)
+from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from corridors.model.parallel import ordered_map
-from corridors.runtime.errors import ApiError
+from corridors.runtime.errors import ApiError, Crashed
+from corridors.runtime.store.temporary import use_own_folder
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 RETRIES = 3  # when a worker or its node dies
+_NO_MEMORY = (
+    "it ran out of memory on its Ray worker\n"
+    "  give the workers more memory, or use fewer or coarser maps or a shorter dispersal"
+)
+
+
+@contextmanager
+def asking_ray() -> Iterator[None]:
+    """A task's own error as it was raised, and any of Ray's as a reason to try again."""
+    try:
+        yield
+    except RayTaskError as error:
+        if isinstance(error.cause, MemoryError):
+            raise ApiError("GAVE_UP", _NO_MEMORY) from error
+        raise error.cause from error
+    except OutOfMemoryError as error:
+        raise ApiError("GAVE_UP", _NO_MEMORY) from error
+    except (WorkerCrashedError, NodeDiedError, LocalRayletDiedError) as error:
+        raise Crashed(
+            "UNAVAILABLE",
+            f"its Ray worker kept dying ({type(error).__name__}), perhaps for lack of memory"
+            "\n  give the workers more memory, or make the study smaller",
+        ) from error
+    except TypeError:  # what cannot be pickled is a fault of ours
+        raise
+    except Exception as error:
+        raise ApiError("UNAVAILABLE", f"Ray failed with {type(error).__name__}") from error
 
 
 @ray.remote(max_retries=RETRIES)
 def _task(function: Callable[..., Any], *arguments: Any) -> tuple[Any, str]:
+    use_own_folder()
     return function(*arguments), this_node()
 
 
@@ -26,30 +64,42 @@ def this_node() -> str:
     return str(ray.get_runtime_context().get_node_id())
 
 
+@asking_ray()
 def cluster_cpus() -> int:
     return math.floor(ray.cluster_resources().get("CPU", 0))
 
 
+@asking_ray()
+def free_cpus() -> int:
+    return math.floor(ray.available_resources().get("CPU", 0))
+
+
+@asking_ray()
 def cluster_memory() -> int:
     return math.floor(ray.cluster_resources().get("memory", 0))
 
 
+def beside_others(node: str | None = None) -> dict[str, Any]:
+    """The resources for a task that starts at once, on this node or on any worker. One that only
+    asked for no CPUs could land on the head or beside a service, where there is no room for it."""
+    if node is None:
+        with asking_ray():
+            nodes = [n["NodeID"] for n in ray.nodes() if n["Alive"] and n["Resources"].get("CPU")]
+        if not nodes:
+            raise ApiError("UNAVAILABLE", "Ray has no worker")
+        node = random.choice(nodes)
+    return {"num_cpus": 0, "scheduling_strategy": NodeAffinitySchedulingStrategy(node, soft=False)}
+
+
+@asking_ray()
 def submit(function: Any, *arguments: Any, **resources: Any) -> Any:
     return _task.options(**resources).remote(function, *arguments)
 
 
+@asking_ray()
 def collect(reference: Any) -> tuple[Any, str]:
     """A task's answer and its node. While a task waits here, Ray lends its CPUs to others."""
-    try:
-        answer, node = ray.get(reference)
-    except RayTaskError as error:
-        raise error.cause from error
-    except RayError as error:
-        raise ApiError(
-            "GAVE_UP",
-            f"its Ray worker kept dying ({type(error).__name__}), most likely for lack of memory"
-            "\n  give the workers more memory, or make the study smaller",
-        ) from error
+    answer, node = ray.get(reference)
     return answer, node
 
 
@@ -65,13 +115,14 @@ class RayWorkers:
         return max(1, cluster_cpus())
 
     def map(self, task: Callable[[Item], Answer], items: Iterable[Item]) -> Iterator[Answer]:
-        shared = cache(lambda: ray.put(task))
+        shared = cache(asking_ray()(lambda: ray.put(task)))
 
         def start(item: Item) -> Any:
             return submit(shared(), item, num_cpus=1, scheduling_strategy="SPREAD")
 
         # The count is asked afresh, as the cluster may grow.
-        return ordered_map(task, items, start, lambda: 4 * self.count, self._answer, ray.cancel)
+        cancel = asking_ray()(ray.cancel)
+        return ordered_map(task, items, start, lambda: 4 * self.count, self._answer, cancel)
 
     def _answer(self, reference: Any) -> Any:
         answer, node = collect(reference)

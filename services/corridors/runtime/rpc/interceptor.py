@@ -17,6 +17,14 @@ from corridors.runtime.rpc.status import reason_of, status_of
 
 log = logging.getLogger(__name__)
 OPEN = "/grpc.health.v1.Health/"
+READS = (
+    "Get",
+    "List",
+    "Watch",
+    "Wait",
+    "Download",
+    "ServerReflectionInfo",
+)  # how their names start
 LONGEST_MESSAGE = 1500  # it travels twice in the trailers, escaped, and clients take 8 KiB of them
 KINDS = {
     (False, False): "unary_unary",
@@ -24,6 +32,11 @@ KINDS = {
     (True, False): "stream_unary",
     (True, True): "stream_stream",
 }
+
+
+def project_of(context: Any) -> str:
+    """The project of the caller's token."""
+    return str(context.corridors_project)
 
 
 class Interceptor(grpc.ServerInterceptor):
@@ -34,19 +47,27 @@ class Interceptor(grpc.ServerInterceptor):
         handler, method = continuation(details), details.method
         if handler is None or method.startswith(OPEN):
             return handler
-        if not self._tokens.accept(dict(details.invocation_metadata).get("authorization", "")):
-            refusal = "this server needs a valid bearer token\n  set CORRIDORS_TOKEN"
-            return _refusing(method, ApiError("UNAUTHENTICATED", refusal))
+        sent = dict(details.invocation_metadata).get("authorization", "")
+        access = self._tokens.access(sent)
+        if access is None:
+            unknown = "this server does not know that bearer token\n  ask its operator for yours"
+            absent = "this server needs a bearer token\n  set CORRIDORS_TOKEN"
+            return _refusing(method, ApiError("UNAUTHENTICATED", unknown if sent else absent))
+        if access.read_only and not method.rpartition("/")[2].startswith(READS):
+            refusal = "this token may only read\n  use one of the project's other tokens"
+            return _refusing(method, ApiError("READ_ONLY", refusal))
         if not self._opened.is_set():
             return _refusing(method, ApiError("UNAVAILABLE", "this replica is starting; ask again"))
         kind = KINDS[handler.request_streaming, handler.response_streaming]
         answer = getattr(handler, kind)
 
-        def one(request: Any, context: grpc.ServicerContext) -> Any:
+        def one(request: Any, context: Any) -> Any:
+            context.corridors_project = access.project
             with _answering(method, context):
                 return answer(request, context)
 
-        def many(request: Any, context: grpc.ServicerContext) -> Iterator[Any]:
+        def many(request: Any, context: Any) -> Iterator[Any]:
+            context.corridors_project = access.project
             with _answering(method, context):
                 yield from answer(request, context)
 

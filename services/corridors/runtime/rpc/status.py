@@ -3,8 +3,8 @@
 from google.rpc import code_pb2, error_details_pb2, status_pb2
 
 from corridors.model import CorridorsError, InputError, LimitError
-from corridors.runtime.errors import ApiError
-from corridors.runtime.store import StoreUnavailable
+from corridors.runtime.errors import ApiError, FieldError
+from corridors.runtime.store import StoreRefused, StoreUnavailable
 from corridors_client import InvalidInput, LimitExceeded, ServiceError
 from corridors_client.errors import DOMAIN
 
@@ -23,6 +23,9 @@ CODES = {
     "NEWER_FORMAT": code_pb2.FAILED_PRECONDITION,
     "GAVE_UP": code_pb2.ABORTED,
     "INTERNAL": code_pb2.INTERNAL,
+    "READ_ONLY": code_pb2.PERMISSION_DENIED,
+    "STORE_REFUSED": code_pb2.FAILED_PRECONDITION,
+    "OVERTAKEN": code_pb2.ABORTED,
 }
 LONGEST_MESSAGE = 100_000
 
@@ -32,6 +35,8 @@ def reason_of(error: BaseException) -> str:
         return error.reason if error.reason in CODES else "INTERNAL"
     if isinstance(error, InputError):
         return "LIMIT_EXCEEDED" if isinstance(error, LimitError) else "INVALID_INPUT"
+    if isinstance(error, StoreRefused):
+        return "STORE_REFUSED"
     return "UNAVAILABLE" if isinstance(error, StoreUnavailable) else "INTERNAL"
 
 
@@ -45,6 +50,9 @@ def status_of(error: BaseException, longest: int = LONGEST_MESSAGE) -> status_pb
     status = status_pb2.Status(code=CODES[reason], message=message)
     info = error_details_pb2.ErrorInfo(reason=f"ERROR_REASON_{reason}", domain=DOMAIN)
     status.details.add().Pack(info)
+    if isinstance(error, FieldError):
+        violation = {"field": error.field, "description": error.args[0][:200]}
+        status.details.add().Pack(error_details_pb2.BadRequest(field_violations=[violation]))
     return status
 
 

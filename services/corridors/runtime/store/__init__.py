@@ -2,10 +2,25 @@
 
 from pathlib import Path
 
-from corridors.runtime.store.base import Entry, Store, Stored, StoreUnavailable
+from corridors.runtime.store.base import (
+    Entry,
+    Store,
+    Stored,
+    StoreError,
+    StoreRefused,
+    StoreUnavailable,
+)
 from corridors.runtime.store.folder import FolderStore
 
-__all__ = ["Entry", "Store", "StoreUnavailable", "Stored", "open_store"]
+__all__ = [
+    "Entry",
+    "Store",
+    "StoreError",
+    "StoreRefused",
+    "StoreUnavailable",
+    "Stored",
+    "open_store",
+]
 
 
 def open_store(location: str | Path, endpoint: str | None = None) -> Store:

@@ -14,8 +14,16 @@ CHUNK = 1 << 20
 PRIVATE = ".corridors-"  # starts the names of files that are not objects
 
 
-class StoreUnavailable(CorridorsError):
-    """The store did not answer, or refused. Trying again later may work."""
+class StoreError(CorridorsError):
+    """The store did not do what was asked."""
+
+
+class StoreUnavailable(StoreError):
+    """An outage. Trying again later may work."""
+
+
+class StoreRefused(StoreError):
+    """It will refuse again, until someone changes a key, a bucket or a quota."""
 
 
 @dataclass(frozen=True)
@@ -104,6 +112,17 @@ class Store(ABC):
     def chunks(self, key: str, offset: int = 0) -> Iterator[bytes]:
         """Raises KeyError if the key is absent."""
 
+    @abstractmethod
+    def abandon_writes(self, before: float) -> None:
+        """Deletes what is left of writes that began before this time and never ended."""
+
+    def with_timeout(self, seconds: float) -> "Store":
+        """This store, asking again once a request has been silent for so long."""
+        return self
+
+    def verify(self) -> None:  # noqa: B027
+        """Makes sure that conditional writes work, where that is in doubt."""
+
     def get(self, key: str) -> bytes | None:
         stored = self.read(key)
         return None if stored is None else stored.data
@@ -114,5 +133,5 @@ class Store(ABC):
             draft.replace(path)
 
     def clear(self, prefix: str) -> None:
-        for entry in tuple(self.list(prefix)):
+        for entry in self.list(prefix):
             self.delete(entry.key)

@@ -14,6 +14,7 @@ from filelock import FileLock
 from corridors.runtime.store.base import CHUNK, PRIVATE, Entry, Store, Stored, checked, staged
 
 ABSENT = (FileNotFoundError, NotADirectoryError, IsADirectoryError)
+_LOCK = f"{PRIVATE}lock"
 
 
 @dataclass(frozen=True)
@@ -82,11 +83,19 @@ class FolderStore(Store):
             file.seek(offset)
             yield from iter(partial(file.read, CHUNK), b"")
 
+    def abandon_writes(self, before: float) -> None:
+        for folder, _, names in os.walk(self.root / self.prefix):
+            for name in names:
+                with suppress(FileNotFoundError):
+                    draft = name.startswith(PRIVATE) and name != _LOCK
+                    if draft and (path := Path(folder, name)).stat().st_mtime < before:
+                        path.unlink()
+
     def _path(self, key: str) -> Path:
         return self.root / self.prefix / checked(key)
 
     def _lock(self) -> FileLock:
-        return FileLock(self.root / f"{PRIVATE}lock", poll_interval=0.002)
+        return FileLock(self.root / _LOCK, poll_interval=0.002)
 
     def _write(
         self, key: str, chunks: Iterable[bytes], allowed: Callable[[], bool] = lambda: True

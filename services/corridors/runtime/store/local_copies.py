@@ -1,13 +1,12 @@
 """Local copies of stored objects, for GDAL to read. The processes of one machine share them."""
 
 import os
-import tempfile
 import time
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from corridors.model import CorridorsError
+from corridors.runtime.store.temporary import shared_folder
 
 MOST_BYTES = 4 << 30
 IN_USE_SECONDS = 600  # a copy that was asked for this recently stays, whatever the total
@@ -18,7 +17,7 @@ _fetched = MOST_BYTES  # since this process last tidied
 def local_copy(name: str, fetch: Callable[[Path], None]) -> Path:
     """The copy called `name`, which must stand for its content. `fetch` writes a missing one."""
     global _fetched
-    path = _folder() / name
+    path = shared_folder("copies") / name
     try:
         os.utime(path)
     except FileNotFoundError:
@@ -28,15 +27,6 @@ def local_copy(name: str, fetch: Callable[[Path], None]) -> Path:
             _fetched = 0
             _tidy(path.parent)
     return path
-
-
-def _folder() -> Path:
-    user = os.getuid() if hasattr(os, "getuid") else 0
-    folder = Path(tempfile.gettempdir(), f"corridors-copies-{user}")
-    folder.mkdir(mode=0o700, exist_ok=True)
-    if folder.lstat().st_uid != user:
-        raise CorridorsError(f"{folder} belongs to another user; remove it, or set TMPDIR")
-    return folder
 
 
 def _tidy(folder: Path) -> None:

@@ -3,6 +3,7 @@
 import os
 import threading
 import time
+import uuid
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
@@ -12,21 +13,52 @@ from typing import Any, Self
 
 import boto3
 from boto3.exceptions import Boto3Error
+from botocore import exceptions
 from botocore.config import Config
 from botocore.exceptions import BotoCoreError, ClientError
 
 from corridors.model import InputError
-from corridors.runtime.store.base import CHUNK, Entry, Store, Stored, StoreUnavailable, checked
+from corridors.runtime.store.base import (
+    CHUNK,
+    Entry,
+    Store,
+    Stored,
+    StoreError,
+    StoreRefused,
+    StoreUnavailable,
+    checked,
+)
 
 ABSENT = ("NoSuchKey", "404")
 _CONNECTING = threading.Lock()
+_BROKEN = (
+    exceptions.ResponseStreamingError,
+    exceptions.IncompleteReadError,
+    exceptions.ReadTimeoutError,
+)
+_MISCONFIGURED = (
+    exceptions.NoCredentialsError,
+    exceptions.PartialCredentialsError,
+    exceptions.ProfileNotFound,
+    exceptions.ParamValidationError,
+    exceptions.SSOError,
+    exceptions.TokenRetrievalError,
+)
+# Codes whose HTTP status says the opposite.
+_PASSING = ("RequestTimeout", "OperationAborted", "BadDigest", "IncompleteBody", "Throttl")
+_LASTING = ("NotImplemented", "Quota", "StorageFull", "InsufficientStorage")
+MOST_BREAKS = 3  # in a body, with no byte between them
 
 
 @cache
-def _connect(endpoint: str | None, _key_id: str | None) -> Any:
+def _connect(endpoint: str | None, timeout: float, _key_id: str | None) -> Any:
+    # Other stores than Amazon's refuse the trailers that boto3 sends its own checksums in.
+    checksums = "when_required" if endpoint else None
     config = Config(
-        connect_timeout=5,
-        read_timeout=30,
+        connect_timeout=min(5, timeout),
+        read_timeout=timeout,
+        request_checksum_calculation=checksums,
+        response_checksum_validation=checksums,
         retries={"mode": "standard", "total_max_attempts": 3},
         max_pool_connections=64,
         s3={"addressing_style": "path" if endpoint else "auto"},
@@ -34,11 +66,13 @@ def _connect(endpoint: str | None, _key_id: str | None) -> Any:
     return boto3.Session().client("s3", endpoint_url=endpoint, config=config)
 
 
-@dataclass(frozen=True)
+@dataclass
 class S3Store(Store):
     bucket: str
     prefix: str  # empty, or ends in a slash
     endpoint: str | None
+    timeout: float = 30
+    bare_tags: bool = False  # some stores match an ETag only without its quotes
 
     @classmethod
     def at(cls, url: str, endpoint: str | None = None) -> Self:
@@ -66,11 +100,39 @@ class S3Store(Store):
     def under(self, prefix: str) -> "S3Store":
         return replace(self, prefix=f"{self.prefix}{checked(prefix)}/")
 
+    def with_timeout(self, seconds: float) -> "S3Store":
+        return replace(self, timeout=seconds)
+
+    def verify(self) -> None:
+        for store in (self, replace(self, bare_tags=True)):
+            key = f"probes/{uuid.uuid4().hex}"
+            stale = store.create(key, b"first")
+            works = (
+                stale
+                and not store.create(key, b"second")
+                and store.replace(key, b"third", stale)
+                and not store.replace(key, b"fourth", stale)
+            )
+            store.delete(key)
+            if works:
+                self.bare_tags = store.bare_tags
+                return
+        raise InputError(
+            f"{self} does not honour conditional writes, so two replicas could claim one run",
+            "use an S3 server that honours If-None-Match and If-Match",
+        )
+
     def read(self, key: str) -> Stored | None:
-        with self._client(*ABSENT) as client:
-            found = client.get_object(**self._at(key))
-            return Stored(found["Body"].read(), found["ETag"], found["LastModified"].timestamp())
-        return None
+        for _ in range(MOST_BREAKS):
+            with self._client(*ABSENT) as client:
+                found = client.get_object(**self._at(key))
+                try:
+                    data = found["Body"].read()
+                except _BROKEN:
+                    continue
+                return Stored(data, found["ETag"], found["LastModified"].timestamp())
+            return None
+        raise StoreUnavailable(f"{self}{key} keeps breaking off")
 
     def stat(self, key: str) -> Entry | None:
         with self._client(*ABSENT) as client:
@@ -86,7 +148,7 @@ class S3Store(Store):
         return self._put_if(key, data, IfNoneMatch="*")
 
     def replace(self, key: str, data: bytes, version: str) -> str | None:
-        return self._put_if(key, data, IfMatch=version)
+        return self._put_if(key, data, IfMatch=version.strip('"') if self.bare_tags else version)
 
     def delete(self, key: str) -> None:
         with self._client(*ABSENT) as client:
@@ -109,13 +171,34 @@ class S3Store(Store):
             client.upload_file(str(path), **self._at(key))
 
     def chunks(self, key: str, offset: int = 0) -> Iterator[bytes]:
-        part = {"Range": f"bytes={offset}-"} if offset else {}
+        tag, breaks = None, 0
         with self._client(*ABSENT, "InvalidRange") as client:
-            with closing(client.get_object(**self._at(key), **part)["Body"]) as body:
-                yield from body.iter_chunks(CHUNK)
-            return
+            while breaks < MOST_BREAKS:
+                part = {"Range": f"bytes={offset}-"} if offset else {}
+                found = client.get_object(**self._at(key), **part)
+                with closing(found["Body"]) as body:
+                    if (tag := tag or found["ETag"]) != found["ETag"]:
+                        raise StoreUnavailable(f"{self}{key} changed while it was being read")
+                    try:
+                        for chunk in body.iter_chunks(CHUNK):
+                            offset, breaks = offset + len(chunk), 0
+                            yield chunk
+                        return
+                    except _BROKEN:
+                        breaks += 1
+            raise StoreUnavailable(f"{self}{key} keeps breaking off")
         if not offset or self.stat(key) is None:
             raise KeyError(key)
+
+    def abandon_writes(self, before: float) -> None:
+        with self._client() as client:
+            pages = client.get_paginator("list_multipart_uploads")
+            for page in pages.paginate(Bucket=self.bucket, Prefix=self.prefix):
+                for found in page.get("Uploads", ()):
+                    if "Initiated" in found and found["Initiated"].timestamp() < before:
+                        upload = {"Key": found["Key"], "UploadId": found["UploadId"]}
+                        with self._client("NoSuchUpload"):
+                            client.abort_multipart_upload(Bucket=self.bucket, **upload)
 
     def _at(self, key: str) -> dict[str, str]:
         return {"Bucket": self.bucket, "Key": self.prefix + checked(key)}
@@ -139,13 +222,27 @@ class S3Store(Store):
         """Leaves the block quietly on an `expected` error code."""
         try:
             with _CONNECTING:
-                client = _connect(self.endpoint, os.getenv("AWS_ACCESS_KEY_ID"))
+                client = _connect(self.endpoint, self.timeout, os.getenv("AWS_ACCESS_KEY_ID"))
             yield client
         except ClientError as error:
             if error.response["Error"]["Code"] not in expected:
-                raise StoreUnavailable(f"{self} refused: {error}") from error
+                raise self._fault(error) from error
         except (BotoCoreError, Boto3Error) as error:
-            raise StoreUnavailable(f"{self} cannot be reached: {error}") from error
+            raise self._fault(error) from error
+
+    def _fault(self, error: BaseException) -> StoreError:
+        if isinstance(error, Boto3Error):  # a multipart upload wraps its cause
+            error = error.__context__ or error
+        lasting = isinstance(error, _MISCONFIGURED)
+        if isinstance(error, ClientError):
+            code = error.response["Error"].get("Code") or ""
+            status = error.response["ResponseMetadata"].get("HTTPStatusCode", 500)
+            passing = status >= 500 or status in (408, 429) or any(w in code for w in _PASSING)
+            lasting = not passing or any(word in code for word in _LASTING)
+        if lasting:
+            remedy = "check the bucket, its quota, and what the keys may do there"
+            return StoreRefused(f"{self} refused: {error}\n  {remedy}")
+        return StoreUnavailable(f"{self} cannot be reached: {error}")
 
 
 def _entry(key: str, size: int, found: dict[str, Any]) -> Entry:

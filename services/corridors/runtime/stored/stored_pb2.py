@@ -24,23 +24,26 @@ _sym_db = _symbol_database.Default()
 
 from corridors_client.v1 import operation_pb2 as corridors_dot_v1_dot_operation__pb2
 from google.protobuf import any_pb2 as google_dot_protobuf_dot_any__pb2
+from google.protobuf import duration_pb2 as google_dot_protobuf_dot_duration__pb2
 from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
 from google.rpc import status_pb2 as google_dot_rpc_dot_status__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n corridors/stored/v1/stored.proto\x12\x13\x63orridors.stored.v1\x1a\x1c\x63orridors/v1/operation.proto\x1a\x19google/protobuf/any.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x17google/rpc/status.proto\"\xfc\x01\n\x06Record\x12\x31\n\x08metadata\x18\x01 \x01(\x0b\x32\x1f.corridors.v1.OperationMetadata\x12\r\n\x05owner\x18\x02 \x01(\t\x12\x35\n\x11\x63laim_expire_time\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x10\n\x08setbacks\x18\x04 \x01(\x05\x12\r\n\x05nonce\x18\x05 \x01(\x0c\x12(\n\x08response\x18\x06 \x01(\x0b\x32\x14.google.protobuf.AnyH\x00\x12#\n\x05\x65rror\x18\x07 \x01(\x0b\x32\x12.google.rpc.StatusH\x00\x42\t\n\x07outcome\"%\n\x07Receipt\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0e\n\x06\x64igest\x18\x02 \x01(\x0c\"G\n\x04Hold\x12\x0e\n\x06sha256\x18\x01 \x03(\t\x12/\n\x0b\x65xpire_time\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"\x1b\n\nCheckpoint\x12\r\n\x05\x63\x65lls\x18\x01 \x03(\x05\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n corridors/stored/v1/stored.proto\x12\x13\x63orridors.stored.v1\x1a\x1c\x63orridors/v1/operation.proto\x1a\x19google/protobuf/any.proto\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x17google/rpc/status.proto\"\xa9\x02\n\x06Record\x12\x31\n\x08metadata\x18\x01 \x01(\x0b\x32\x1f.corridors.v1.OperationMetadata\x12\r\n\x05owner\x18\x02 \x01(\t\x12\x35\n\x11\x63laim_expire_time\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x10\n\x08setbacks\x18\x04 \x01(\x05\x12\r\n\x05nonce\x18\x05 \x01(\x0c\x12+\n\x08run_time\x18\x08 \x01(\x0b\x32\x19.google.protobuf.Duration\x12(\n\x08response\x18\x06 \x01(\x0b\x32\x14.google.protobuf.AnyH\x00\x12#\n\x05\x65rror\x18\x07 \x01(\x0b\x32\x12.google.rpc.StatusH\x00\x42\t\n\x07outcome\"%\n\x07Receipt\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0e\n\x06\x64igest\x18\x02 \x01(\x0c\"G\n\x04Hold\x12\x0e\n\x06sha256\x18\x01 \x03(\t\x12/\n\x0b\x65xpire_time\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"\x8b\x01\n\x08\x44\x65livery\x12\x0c\n\x04\x62ody\x18\x01 \x01(\x0c\x12/\n\x0b\x63reate_time\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x10\n\x08\x61ttempts\x18\x03 \x01(\x05\x12.\n\nretry_time\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"\x1b\n\nCheckpoint\x12\r\n\x05\x63\x65lls\x18\x01 \x03(\x05\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'corridors.runtime.stored.stored_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_RECORD']._serialized_start=173
-  _globals['_RECORD']._serialized_end=425
-  _globals['_RECEIPT']._serialized_start=427
-  _globals['_RECEIPT']._serialized_end=464
-  _globals['_HOLD']._serialized_start=466
-  _globals['_HOLD']._serialized_end=537
-  _globals['_CHECKPOINT']._serialized_start=539
-  _globals['_CHECKPOINT']._serialized_end=566
+  _globals['_RECORD']._serialized_start=205
+  _globals['_RECORD']._serialized_end=502
+  _globals['_RECEIPT']._serialized_start=504
+  _globals['_RECEIPT']._serialized_end=541
+  _globals['_HOLD']._serialized_start=543
+  _globals['_HOLD']._serialized_end=614
+  _globals['_DELIVERY']._serialized_start=617
+  _globals['_DELIVERY']._serialized_end=756
+  _globals['_CHECKPOINT']._serialized_start=758
+  _globals['_CHECKPOINT']._serialized_end=785
 # @@protoc_insertion_point(module_scope)

@@ -9,6 +9,7 @@ from collections import abc as _abc
 from corridors_client.v1 import operation_pb2 as _operation_pb2
 from google.protobuf import any_pb2 as _any_pb2
 from google.protobuf import descriptor as _descriptor
+from google.protobuf import duration_pb2 as _duration_pb2
 from google.protobuf import message as _message
 from google.protobuf import timestamp_pb2 as _timestamp_pb2
 from google.protobuf.internal import containers as _containers
@@ -35,6 +36,7 @@ class Record(_message.Message):
     CLAIM_EXPIRE_TIME_FIELD_NUMBER: _builtins.int
     SETBACKS_FIELD_NUMBER: _builtins.int
     NONCE_FIELD_NUMBER: _builtins.int
+    RUN_TIME_FIELD_NUMBER: _builtins.int
     RESPONSE_FIELD_NUMBER: _builtins.int
     ERROR_FIELD_NUMBER: _builtins.int
     owner: _builtins.str
@@ -52,6 +54,10 @@ class Record(_message.Message):
         """When another replica may take over."""
 
     @_builtins.property
+    def run_time(self) -> _duration_pb2.Duration:
+        """How long replicas have held it, over all attempts."""
+
+    @_builtins.property
     def response(self) -> _any_pb2.Any:
         """The response."""
 
@@ -67,12 +73,13 @@ class Record(_message.Message):
         claim_expire_time: _timestamp_pb2.Timestamp | None = ...,
         setbacks: _builtins.int = ...,
         nonce: _builtins.bytes = ...,
+        run_time: _duration_pb2.Duration | None = ...,
         response: _any_pb2.Any | None = ...,
         error: _status_pb2.Status | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["claim_expire_time", b"claim_expire_time", "error", b"error", "metadata", b"metadata", "outcome", b"outcome", "response", b"response"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["claim_expire_time", b"claim_expire_time", "error", b"error", "metadata", b"metadata", "outcome", b"outcome", "response", b"response", "run_time", b"run_time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["claim_expire_time", b"claim_expire_time", "error", b"error", "metadata", b"metadata", "nonce", b"nonce", "outcome", b"outcome", "owner", b"owner", "response", b"response", "setbacks", b"setbacks"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["claim_expire_time", b"claim_expire_time", "error", b"error", "metadata", b"metadata", "nonce", b"nonce", "outcome", b"outcome", "owner", b"owner", "response", b"response", "run_time", b"run_time", "setbacks", b"setbacks"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType_outcome: _TypeAlias = _typing.Literal["response", "error"]  # noqa: Y015
     _WhichOneofArgType_outcome: _TypeAlias = _typing.Literal["outcome", b"outcome"]  # noqa: Y015
@@ -135,6 +142,44 @@ class Hold(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Hold: _TypeAlias = Hold  # noqa: Y015
+
+@_typing.final
+class Delivery(_message.Message):
+    """A call of the webhook that has yet to succeed."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    BODY_FIELD_NUMBER: _builtins.int
+    CREATE_TIME_FIELD_NUMBER: _builtins.int
+    ATTEMPTS_FIELD_NUMBER: _builtins.int
+    RETRY_TIME_FIELD_NUMBER: _builtins.int
+    body: _builtins.bytes
+    """The JSON to send."""
+    attempts: _builtins.int
+    """How many times it has been sent."""
+    @_builtins.property
+    def create_time(self) -> _timestamp_pb2.Timestamp:
+        """When the night ended."""
+
+    @_builtins.property
+    def retry_time(self) -> _timestamp_pb2.Timestamp:
+        """When to send it again."""
+
+    def __init__(
+        self,
+        *,
+        body: _builtins.bytes = ...,
+        create_time: _timestamp_pb2.Timestamp | None = ...,
+        attempts: _builtins.int = ...,
+        retry_time: _timestamp_pb2.Timestamp | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["create_time", b"create_time", "retry_time", b"retry_time"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["attempts", b"attempts", "body", b"body", "create_time", b"create_time", "retry_time", b"retry_time"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Delivery: _TypeAlias = Delivery  # noqa: Y015
 
 @_typing.final
 class Checkpoint(_message.Message):

@@ -15,9 +15,8 @@ from corridors.inputs.files.limits import check_limit
 from corridors.model import Graph, Progress, Threads
 from corridors.runtime import metrics
 from corridors.runtime.operations.leases import Lease
-from corridors.runtime.operations.records import Operations
-from corridors.runtime.ray.attempts import Reporter, retry, run_on_ray
-from corridors.server.studies import Studies
+from corridors.runtime.ray.attempts import Reporter, run_on_ray
+from corridors.server.studies import Studies, graph_cache
 from corridors_client.v1 import graph_builder_pb2 as api
 
 SMALL = 100_000  # cells x demands that take less time to build than to send to other processes
@@ -33,9 +32,7 @@ class GraphBuilds:
     max_arcs: int  # in any one
 
     def perform(self, lease: Lease) -> api.BuildGraphsResponse:
-        response = run_on_ray(
-            Operations(self.studies.uploads.store), lease, self._store_graphs, num_cpus=1
-        )
+        response = run_on_ray(lease, self._store_graphs, num_cpus=1)
         metrics.count_graphs(len(response.graphs), response.cached)
         return response
 
@@ -43,7 +40,8 @@ class GraphBuilds:
         graphs: list[Graph] = []
         reused, nodes, total = 0, 0, len(study.keys)
         workers = Threads(1) if total * study.land.grid.size <= SMALL else reporter.workers
-        task = partial(self._build_batch, Builder(study.land, study.goal, self.studies.graph_cache))
+        store = reporter.attempt.operations.store
+        task = partial(self._build_batch, Builder(study.land, study.goal, graph_cache(store)))
         reporter.report(Progress("building graphs", 0, total))
         for built in workers.map(task, study.batches()):
             graphs += built.graphs
@@ -71,11 +69,13 @@ class GraphBuilds:
     def _store_graphs(self, reporter: Reporter) -> api.BuildGraphsResponse:
         request = reporter.attempt.operations.request(reporter.attempt.id)
         # Tolerant, as a fault in a scenario that was not asked for is not this build's.
-        study = self.studies.open(request.study, tolerant=True)
+        study = self.studies.within(reporter.attempt.operations.store).open(
+            request.study, tolerant=True
+        )
         built = self.build(reporter, study, reporter.stop_if_interrupted)
         with tempfile.TemporaryDirectory(prefix="corridors-") as folder:
             write_graphs(path := Path(folder, "graphs"), built.graphs)
-            retry(lambda: reporter.scratch.upload("graphs", path), reporter.interrupted)
+            reporter.retry(lambda: reporter.scratch.upload("graphs", path), reporter.interrupted)
         return api.BuildGraphsResponse(graphs=map(_described, built.graphs), cached=built.reused)
 
 

@@ -13,7 +13,7 @@ from corridors.graph_builder import Built
 from corridors.graph_builder.storage import read_graphs
 from corridors.inputs import Study
 from corridors.model import InputError, Progress
-from corridors.runtime.ray.attempts import Reporter, retry
+from corridors.runtime.ray.attempts import Reporter
 from corridors.runtime.ray.peers import wait_a_moment
 from corridors.runtime.rpc.names import id_of
 from corridors.runtime.rpc.status import as_local_error
@@ -34,7 +34,7 @@ class GraphService:
         connection, operations = self.endpoint.shared_connection(), reporter.attempt.operations
 
         def persist(act: Callable[[], Any]) -> Any:
-            return retry(act, reporter.interrupted)
+            return reporter.retry(act, reporter.interrupted)
 
         request = api.BuildGraphsRequest(
             request_id=str(uuid.uuid4()),
@@ -44,13 +44,18 @@ class GraphService:
         reporter.report(Progress("waiting for the graph builder"))
         operation = persist(lambda: connection.call(connection.graph_builder.BuildGraphs, request))
         name, id = operation.name, id_of(operation.name, "operations")
+        waiting_for = "the graph builder"
         try:
             while not operation.done:
                 stop()
+                reporter.waiting_for = waiting_for
                 operation = persist(partial(wait_a_moment, self.endpoint, name))
                 if (progress := metadata_of(operation).progress).stage:
-                    reporter.workers.nodes.update(progress.nodes)
+                    reporter.nodes.update(progress.nodes)
                     reporter.report(Progress(progress.stage, progress.done, progress.total))
+                waiting_for = (
+                    progress.waiting_for and f"its graphs, which need {progress.waiting_for}"
+                )
             cached = response_of(operation).cached
             with tempfile.TemporaryDirectory(prefix="corridors-") as folder:
                 persist(lambda: operations.scratch(id).download("graphs", Path(folder, "graphs")))

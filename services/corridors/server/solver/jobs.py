@@ -8,6 +8,7 @@ from typing import Any
 
 from corridors import inputs, jobs
 from corridors.model import Cells, InputError
+from corridors.runtime.errors import ApiError
 from corridors.runtime.operations.records import Operations
 from corridors.runtime.rpc.names import history_of
 from corridors.runtime.store import Store
@@ -88,11 +89,24 @@ def _ensemble(call: Call) -> None:
 
 
 def _rerun(call: Call) -> None:
-    from corridors.jobs.ensemble import rerun
+    from corridors.jobs.ensemble.nightly import Overtaken, rerun
 
     history = Histories(call.store).enter(history_of(call.request.history), call.id)
     options, study = _ensemble_options(call), partial(call.study, tolerant=True)
-    rerun(study, options, call.limits(), call.context, history, call.out, run=call.id)
+    try:
+        # This attempt may not be the last, so a failed night is logged when the run ends.
+        rerun(
+            study,
+            options,
+            call.limits(),
+            call.context,
+            history,
+            call.out,
+            call.id,
+            logs_failure=False,
+        )
+    except Overtaken as error:
+        raise ApiError("OVERTAKEN", str(error)) from None
 
 
 def _ensemble_options(call: Call) -> Any:

@@ -6,6 +6,7 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -17,13 +18,15 @@ from corridors.inputs import Study
 from corridors.model import CorridorsError
 from corridors.runtime.metrics import count_graphs
 from corridors.runtime.operations.leases import Lease
-from corridors.runtime.operations.records import CANCELLED, Operations
+from corridors.runtime.operations.records import CANCELLED
 from corridors.runtime.ray.attempts import Reporter, retry, run_on_ray
-from corridors.runtime.ray.workers import cluster_cpus, cluster_memory
+from corridors.runtime.ray.workers import beside_others, cluster_cpus, cluster_memory, free_cpus
+from corridors.runtime.store import StoreError
+from corridors.runtime.store.formats import dump
 from corridors.server.drafts import published, stage
 from corridors.server.solver.graphs import GraphService
 from corridors.server.solver.jobs import JOBS, Call
-from corridors.server.studies import Studies
+from corridors.server.studies import Studies, graph_cache
 from corridors_client.connection import Endpoint
 from corridors_client.v1.operation_pb2 import JOB_ENSEMBLE, Job
 from corridors_client.v1.results_pb2 import PublishResultRequest, Result
@@ -38,36 +41,44 @@ class Runs:
     memory: int
     whole_cluster: bool  # ours alone, and so never to grow
     build_here: Build
-    graph_builder: Callable[[], Endpoint] | None  # None: that service is in this process
-    publish: Callable[[str, int], Result]
+    graph_builder: Callable[[str], Endpoint] | None  # None: that service is in this process
+    publish: Callable[[Lease], Result]
 
     def capacity(self) -> int:
         return max(1, cluster_cpus() // self.cpus)
 
+    def crowded(self) -> bool:
+        return free_cpus() < min(self.cpus, cluster_cpus())
+
     def perform(self, lease: Lease) -> Any:
-        store = self.studies.uploads.store
-        if lease.attempt > 1 and (result := published(store, lease.id)):
+        operations = lease.operations
+        if lease.attempt > 1 and (result := published(operations.store, lease.id)):
             return result
-        cpus, memory = self.cpus, self.memory
-        if self.whole_cluster:
-            cpus, memory = min(cpus, cluster_cpus()), min(memory, cluster_memory())
-        task = _Task(
-            lease.job,
-            self.studies,
-            cpus,
-            self.build_here,
-            self.graph_builder and self.graph_builder(),
-        )
-        done = run_on_ray(Operations(store), lease, task, num_cpus=cpus, memory=memory)
+        task = _Task(lease.job, self.studies.within(operations.store), 1, self.build_here, None)
+        if lease.express:  # whose graphs would otherwise wait for the CPUs that it is passing
+            done = run_on_ray(lease, task, **beside_others())
+        else:
+            cpus, memory = self.cpus, self.memory
+            if self.whole_cluster:
+                cpus, memory = min(cpus, cluster_cpus()), min(memory, cluster_memory())
+            builder = self.graph_builder and self.graph_builder(operations.project)
+            task = replace(task, cpus=cpus, graph_builder=builder)
+            done = run_on_ray(lease, task, num_cpus=cpus, memory=memory)
         count_graphs(done.graphs, done.cached)
         if done.response is not None:
             return done.response
-        return retry(partial(self.publish, lease.id, lease.attempt), lease.over.is_set)
+        return retry(partial(self.publish, lease), lease.over.is_set, partial(_say_waiting, lease))
 
 
-def publish_at(results: Callable[[], Endpoint], id: str, attempt: int) -> Result:
-    connection = results().shared_connection()
-    request = PublishResultRequest(operation=f"operations/{id}", attempt=attempt)
+def _say_waiting(lease: Lease, what: str) -> None:
+    lease.progress.waiting_for = what
+    with suppress(StoreError):
+        lease.operations.scratch(lease.id).put("progress", dump(lease.progress))
+
+
+def publish_at(results: Callable[[str], Endpoint], lease: Lease) -> Result:
+    connection = results(lease.operations.project).shared_connection()
+    request = PublishResultRequest(operation=f"operations/{lease.id}", attempt=lease.attempt)
     return connection.call(connection.results.PublishResult, request)
 
 
@@ -107,7 +118,7 @@ class _Task:
         stop()
         context = jobs.Context(
             workers=reporter.workers,
-            cache=self.studies.graph_cache,
+            cache=graph_cache(store),
             threads=self.cpus,
             interrupted=reporter.interrupted,
             report=reporter.report,
@@ -138,7 +149,7 @@ class _Task:
             if done.response is None:
                 reporter.report(replace(reporter.latest, stage="storing the result"))
                 keep = partial(stage, store, attempt.id, attempt.number, out)
-                retry(keep, lambda: reporter.superseded)
+                reporter.retry(keep, lambda: reporter.superseded)
         return done
 
 
