@@ -49,6 +49,7 @@ ENV NUMBA_CACHE_DIR=/tmp/cache/kernels \
     RAY_USAGE_STATS_ENABLED=0 \
     RAY_USAGE_STATS_REPORT_URL=disabled \
     RAY_ENABLE_UV_RUN_RUNTIME_ENV=0 \
+    RAY_task_oom_retries=3 \
     RAY_idle_worker_killing_time_threshold_ms=600000
 USER 10001:10001
 WORKDIR /tmp

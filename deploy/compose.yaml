@@ -15,7 +15,7 @@ x-confined: &confined
   stop_grace_period: 60s
 
 x-environment: &environment
-  AWS_ENDPOINT_URL: http://seaweedfs:8333
+  AWS_ENDPOINT_URL_S3: http://seaweedfs:8333
   AWS_DEFAULT_REGION: us-east-1
   AWS_ACCESS_KEY_ID: corridors
   AWS_SECRET_ACCESS_KEY: ${CORRIDORS_SECRET:?see the top of compose.yaml}

@@ -1,5 +1,5 @@
-# Needs the KubeRay operator (1.4 or later), the Prometheus operator and an ingress controller
-# that speaks gRPC. Copy this file, and replace all that says "example".
+# Needs the KubeRay operator (1.4 or later), the Prometheus operator, and a gateway of the Gateway
+# API (1.4 or later). Copy this file, and replace all that says "example".
 
 image:
   repository: registry.example.org/corridors
@@ -16,6 +16,7 @@ results:
 runs:
   cpus: 4
   memoryGiB: 8
+  maxHours: 20
 
 ray:
   mode: kuberay
@@ -26,7 +27,7 @@ ray:
   workers:
     cpus: 8
     memoryGiB: 24
-    scratchGiB: 40
+    scratchGiB: 10 # raise it with the nodes' disks, which often have only 20 GiB
     replicas: 0
     maxReplicas: 8
 
@@ -60,20 +61,16 @@ prune:
 networkPolicy:
   clients:
     - namespaceSelector:
-        matchLabels: {kubernetes.io/metadata.name: example-ingress}
+        matchLabels: {kubernetes.io/metadata.name: example-gateway}
   monitoring:
     - namespaceSelector:
         matchLabels: {kubernetes.io/metadata.name: example-monitoring}
 
-ingress:
+gateway:
   enabled: true
-  className: nginx
   host: corridors.example.org
-  tlsSecret: example-corridors-tls
-  annotations:
-    nginx.ingress.kubernetes.io/backend-protocol: GRPCS
-    nginx.ingress.kubernetes.io/proxy-body-size: "0"
-    nginx.ingress.kubernetes.io/proxy-read-timeout: "3600"
+  parentRefs:
+    - {name: example, namespace: example-gateway, sectionName: https}
 
 monitoring:
   serviceMonitor: true

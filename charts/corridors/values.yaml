@@ -14,6 +14,12 @@ logLevel: info
 auth:
   # A Secret whose key `tokens` has one bearer token a line. Default: one is made, and kept.
   existingSecret: ""
+  projectsSecret: "" # a Secret whose key `projects.toml` gives each project's tokens
+
+# Told of each night that changed or failed.
+webhook:
+  url: ""
+  existingSecret: "" # a Secret whose key `key` signs the calls
 
 tls:
   enabled: true
@@ -25,11 +31,13 @@ runs:
   cpus: 2
   memoryGiB: 2 # reserved on a Ray worker; not a cap
   perReplica: 0 # runs at once for each solver replica; 0: as many as the workers can hold
+  expressSeconds: 30 # how long a new run may go beside long ones; 0: never
+  maxHours: 0 # any run is stopped after this long; 0: no cap
   leaseSeconds: 30 # how long a dead replica keeps its runs
   drainSeconds: 20 # how long calls may go on at shutdown
 
 limits:
-  queuedRuns: 1000
+  queuedRuns: 1000 # in each project
   uploadSize: 2GiB
   rasterCells: 25000000
   graphNodes: 1000000000
@@ -72,7 +80,7 @@ ray:
       requests: {cpu: 250m, memory: 1Gi}
       limits: {memory: 2Gi}
   workers:
-    cpus: 2
+    cpus: 2 # three quarters are requested, as no node can allocate all of its own
     memoryGiB: 4 # runs may reserve three quarters of it
     scratchGiB: 10 # disk for copies of maps, and results in the making
     replicas: 1 # kuberay: the fewest
@@ -119,6 +127,8 @@ studies: {}
 #    deadlineHours: 20            # then the night is cancelled
 #    missedAfterHours: 36         # without a good night, the alert fires
 #    suspend: false
+#    project: fynbos              # default: the default project
+#    tokenSecret: fynbos-token    # a Secret whose key `tokens` has one of that project's
 
 # Deletes old runs, and the data that nothing uses any more.
 prune:
@@ -140,6 +150,13 @@ networkPolicy:
   monitoring: [] # may read metrics
   externalRay: [] # the nodes of an external Ray cluster
   storeClients: [] # may reach SeaweedFS, to put maps there
+
+# A GRPCRoute, for the Gateway API 1.4 or later. Name the gateway's pods in networkPolicy.clients.
+gateway:
+  enabled: false
+  parentRefs: [] # a Gateway's HTTPS listener
+  host: ""
+  caConfigMap: "" # with tls.existingSecret: a ConfigMap whose key `ca.crt` has its authority
 
 ingress:
   enabled: false

@@ -3,6 +3,7 @@
 import functools
 import re
 import tomllib
+from base64 import b64decode
 
 import kubernetes_validate
 import pytest
@@ -86,7 +87,7 @@ def test_an_upgrade_leaves_the_count_of_replicas_to_the_autoscaler():
 
 
 def test_each_study_has_a_night_that_never_overlaps():
-    jobs = [job["spec"] for job in rendered("external").all("CronJob")]
+    jobs = [job["spec"] for job in rendered("external").all("CronJob") if component(job) == "rerun"]
     assert [(job["schedule"], job["suspend"], job["concurrencyPolicy"]) for job in jobs] == [
         ("@weekly", True, "Forbid"),
         ("0 2 * * *", False, "Forbid"),
@@ -95,6 +96,42 @@ def test_each_study_has_a_night_that_never_overlaps():
     given = parse(pod["containers"][0]["command"])
     assert (str(given["study"]), given["history"]) == ("/study/cape/study.toml", "from-a-claim")
     assert pod["volumes"][-1]["persistentVolumeClaim"]["claimName"] == "maps"
+
+
+def test_a_nights_pods_share_one_run_and_only_their_own_projects_token():
+    job = next(
+        job for job in rendered("external").all("CronJob") if "2050" in job["metadata"]["name"]
+    )
+    spec = job["spec"]["jobTemplate"]["spec"]
+    env = {each["name"]: each for each in spec["template"]["spec"]["containers"][0]["env"]}
+    assert "controller-uid" in env["CORRIDORS_REQUEST_ID"]["valueFrom"]["fieldRef"]["fieldPath"]
+    assert int(env["CORRIDORS_DEADLINE_SECONDS"]["value"]) < spec["activeDeadlineSeconds"]
+    assert re.findall("karoo|our-(?:tokens|projects|keys|hook)", str(spec)) == ["karoo"]
+    assert "our-projects" in str(rendered("external").pod("prune"))
+
+
+@pytest.mark.parametrize(("base", "cpus"), [("default", 2), ("production", 8)])
+def test_a_worker_fits_a_node_of_its_cpus_and_a_disk_of_20_gib(base, cpus):
+    requests = rendered(base).pod("ray-worker")["spec"]["containers"][0]["resources"]["requests"]
+    assert int(requests["cpu"].removesuffix("m")) <= 1000 * cpus - 500
+    assert int(requests["ephemeral-storage"].removesuffix("Gi")) <= 12
+
+
+def test_only_s3_calls_go_to_the_stores_endpoint():
+    names = {
+        each["name"] for each in rendered("external").pod("solver")["spec"]["containers"][0]["env"]
+    }
+    assert "AWS_ENDPOINT_URL_S3" in names and "AWS_ENDPOINT_URL" not in names
+
+
+def test_the_gateway_reaches_the_api_and_trusts_its_certificate():
+    manifests = rendered("production")
+    [backend] = manifests.one("GRPCRoute")["spec"]["rules"][0]["backendRefs"]
+    [service] = [s for s in manifests.all("Service") if s["metadata"]["name"] == backend["name"]]
+    assert service["spec"]["ports"][0]["port"] == backend["port"]
+    [trusted] = manifests.one("BackendTLSPolicy")["spec"]["validation"]["caCertificateRefs"]
+    data = {each["metadata"]["name"]: each.get("data") for each in manifests}
+    assert data[trusted["name"]]["ca.crt"].encode() == b64decode(data["corridors-tls"]["ca.crt"])
 
 
 def test_a_study_reaches_its_config_map_unchanged():
@@ -106,7 +143,7 @@ def test_a_study_reaches_its_config_map_unchanged():
 def test_the_operators_own_secrets_replace_ours():
     manifests = rendered("external")
     assert not manifests.all("Secret")
-    for name in ("our-tokens", "our-tls", "our-ray", "our-keys"):
+    for name in ("our-tokens", "our-tls", "our-ray", "our-keys", "our-projects", "our-hook"):
         assert name in str(manifests.pod("solver"))
 
 
@@ -199,6 +236,14 @@ EXTERNAL = {"mode": "external", "address": "head:6379"}
         ({"studies": {"a": {"files": {"other.toml": ""}}}}, "has no study.toml"),
         ({"studies": {"a" * 40: STUDY}}, "shorten"),
         ({"ingress": {"enabled": True, "host": "example.org"}}, "ingress.tlsSecret"),
+        ({"service": {"type": "LoadBalancer"}}, "networkPolicy.clients"),
+        (
+            {"ingress": {"enabled": True, "host": "a.org", "tlsSecret": "a"}},
+            "networkPolicy.clients",
+        ),
+        ({"gateway": {"enabled": True, "host": "a.org"}}, "gateway.parentRefs"),
+        ({"webhook": {"url": "https://example.org"}}, "webhook.existingSecret"),
+        ({"studies": {"a": STUDY | {"project": "karoo"}}}, "tokenSecret"),
         ({"service": {"type": "NodePort"}, "tls": {"enabled": False}}, "unencrypted"),
         ({"networkPolicy": {"clients": [{}]}}, "/networkPolicy/clients"),
         ({"monitoring": {"alerts": True}}, "monitoring.serviceMonitor"),

@@ -9,7 +9,7 @@ SERVICES = {"solver", "graph-builder", "results"}
 STRANGERS = {
     "neighbour": NAMESPACE,
     "outsider": "elsewhere",
-    "ingress": "example-ingress",
+    "gateway": "example-gateway",
     "prometheus": "example-monitoring",
     "their-ray": "ray",
 }
@@ -20,7 +20,7 @@ def callers(manifests, target, port):
     everyone += [(name, labelled({}), namespace) for name, namespace in STRANGERS.items()]
     policies = [each["spec"] for each in manifests.all("NetworkPolicy")]
     policies = [each for each in policies if selects(each["podSelector"], manifests.pod(target))]
-    rules = [rule for policy in policies for rule in policy.get("ingress", ())]
+    rules = [rule for policy in policies for rule in policy.get("gateway", ())]
     rules = [rule for rule in rules if {"port": port} in rule.get("ports", [{"port": port}])]
     return {
         name
@@ -56,14 +56,14 @@ def test_only_rays_own_nodes_reach_its_ports(base):
 def test_by_default_the_namespace_reaches_the_api_and_nothing_else():
     manifests = render(values={"studies": {"a": {"existingConfigMap": "study"}}})
     assert callers(manifests, "solver", 50051) & set(STRANGERS) == {"neighbour"}
-    assert callers(manifests, "seaweedfs", 8333) == SERVICES | {"ray-worker", "rerun"}
+    assert callers(manifests, "seaweedfs", 8333) == SERVICES | {"ray-worker"}
     assert callers(manifests, "seaweedfs", 18333) == set()
     assert callers(manifests, "results", 9090) == set()
 
 
-def test_in_production_the_ingress_calls_and_prometheus_reads():
+def test_in_production_the_gateway_calls_and_prometheus_reads():
     manifests = render("production")
-    assert callers(manifests, "solver", 50051) == RAY | {"ingress", "rerun", "prune", "test"}
+    assert callers(manifests, "solver", 50051) == RAY | {"gateway", "rerun", "prune", "test"}
     for service in SERVICES:
         assert callers(manifests, service, 9090) - RAY == {"prometheus"}
 

@@ -2,6 +2,7 @@
 
 import base64
 import re
+import uuid
 
 from tests.support.chart import NAMESPACE, component, port_number, selects
 
@@ -69,6 +70,8 @@ class Cluster:
                 return self.secret(name)[key]
             case {"valueFrom": {"fieldRef": {"fieldPath": "status.podIP"}}}:
                 return self.machine.address(host)
+            case {"valueFrom": {"fieldRef": {"fieldPath": path}}} if "controller-uid" in path:
+                return str(uuid.uuid4())  # each pod here stands for a Job of its own
         raise NotImplementedError(variable)
 
     def _mount(self, pod, mount):

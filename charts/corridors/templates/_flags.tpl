@@ -10,6 +10,9 @@
 - --metrics-port=9090
 - --log-level={{ .logLevel }}
 - --token-file=/etc/corridors/tokens
+{{- if .auth.projectsSecret }}
+- --projects-file=/etc/corridors/projects.toml
+{{- end }}
 {{- if .tls.enabled }}
 - --tls-cert=/etc/corridors/tls.crt
 - --tls-key=/etc/corridors/tls.key
@@ -33,12 +36,20 @@
 {{- if ne $service "results" }}
 - --ray-address={{ include "corridors.rayAddress" $ }}
 - --ray-node-ip=$(POD_IP)
+{{- with .runs.maxHours }}
+- --max-run-seconds={{ mul . 3600 }}
+{{- end }}
 {{- end }}
 {{- if eq $service "solver" }}
 - --graph-builder={{ include "corridors.host" (list $ "graph-builder") }}:50051
 - --results={{ include "corridors.host" (list $ "results") }}:50051
 - --run-cpus={{ int .runs.cpus }}
 - --run-memory={{ int .runs.memoryGiB }}GiB
+- --express-seconds={{ dig "expressSeconds" 30 .runs | int }}
+{{- with (.webhook).url }}
+- {{ printf "--webhook-url=%s" . | quote }}
+- --webhook-secret-file=/etc/corridors/webhook-key
+{{- end }}
 {{- if .runs.perReplica }}
 - --max-runs={{ int .runs.perReplica }}
 {{- else if ne .ray.mode "external" }}

@@ -53,8 +53,9 @@ securityContext:
 {{- end -}}
 - name: AWS_DEFAULT_REGION
   value: {{ quote $store.region }}
+{{- /* For S3 alone, or workload identity's token would go there too, in place of to STS. */}}
 {{- with $store.endpoint }}
-- name: AWS_ENDPOINT_URL
+- name: AWS_ENDPOINT_URL_S3
   value: {{ quote . }}
 {{- end }}
 {{- with $store.existingSecret }}
@@ -66,21 +67,33 @@ securityContext:
 {{- end }}
 {{- end }}
 
-{{/* (list $ keys): the tokens, and these keys of the TLS secret. */}}
+{{/* Takes root, tls (keys of that Secret), and perhaps tokenSecret, projects and webhook. */}}
 {{- define "corridors.credentials" -}}
-{{- $ := first . -}}
+{{- $ := .root -}}
 name: credentials
 projected:
   sources:
     - secret:
-        name: {{ include "corridors.tokenSecret" $ }}
+        name: {{ .tokenSecret | default (include "corridors.tokenSecret" $) }}
         items:
           - {key: tokens, path: tokens}
+    {{- if and .projects $.Values.auth.projectsSecret }}
+    - secret:
+        name: {{ $.Values.auth.projectsSecret }}
+        items:
+          - {key: projects.toml, path: projects.toml}
+    {{- end }}
+    {{- if and .webhook ($.Values.webhook).url }}
+    - secret:
+        name: {{ $.Values.webhook.existingSecret }}
+        items:
+          - {key: key, path: webhook-key}
+    {{- end }}
     {{- if $.Values.tls.enabled }}
     - secret:
         name: {{ include "corridors.tlsSecret" $ }}
         items:
-          {{- range last . }}
+          {{- range .tls }}
           - {key: {{ . }}, path: {{ . }}}
           {{- end }}
     {{- end }}
@@ -105,8 +118,12 @@ containers:
         value: /etc/corridors/ca.crt
       {{- end }}
       {{- if .study }}
-      {{- /* A study's table of maps may itself be on S3. */}}
-      {{- include "corridors.storeEnv" $ | nindent 6 }}
+      {{- /* Every pod of one Job rejoins the same run, and cancels it only at the deadline. */}}
+      - name: CORRIDORS_REQUEST_ID
+        valueFrom:
+          fieldRef: {fieldPath: "metadata.labels['batch.kubernetes.io/controller-uid']"}
+      - name: CORRIDORS_DEADLINE_SECONDS
+        value: {{ mul (.deadlineHours | default 20) 3600 | quote }}
       {{- end }}
       {{- include "corridors.extraEnv" $ | nindent 6 }}
     resources:
@@ -119,7 +136,7 @@ containers:
       {{- end }}
 volumes:
   - {name: scratch, emptyDir: {}}
-  - {{- include "corridors.credentials" (list $ (list "ca.crt")) | nindent 4 }}
+  - {{- include "corridors.credentials" (dict "root" $ "tls" (list "ca.crt") "tokenSecret" .tokenSecret "projects" (eq .name "prune")) | nindent 4 }}
   {{- with .study }}
   - name: study
     {{- toYaml . | nindent 4 }}
@@ -136,13 +153,16 @@ startingDeadlineSeconds: 14400
 failedJobsHistoryLimit: 3
 jobTemplate:
   spec:
-    activeDeadlineSeconds: {{ mul (.deadlineHours | default 20) 3600 }}
+    {{- /* With time for the pod to start, and then to cancel its run. */}}
+    activeDeadlineSeconds: {{ mul (.deadlineHours | default 20) 3600 | add 1800 }}
     backoffLimit: 3
     podFailurePolicy:
       rules:
         {{- /* Bad input would be just as bad at the next try. */}}
         - action: FailJob
           onExitCodes: {operator: In, values: [2]}
+        - action: Ignore
+          onPodConditions: [{type: DisruptionTarget, status: "True"}]
     template:
       metadata:
         {{- include "corridors.podMetadata" (list .root .name) | nindent 8 }}

@@ -93,7 +93,7 @@ spec:
       {{- else }}
       resources:
         requests:
-          cpu: {{ int $values.cpus | quote }}
+          cpu: {{ mul $values.cpus 750 }}m
           memory: {{ int $values.memoryGiB }}Gi
           ephemeral-storage: {{ int $values.scratchGiB }}Gi
         limits:

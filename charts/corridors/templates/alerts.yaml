@@ -19,6 +19,8 @@ spec:
         {{- end }}
         {{- range $history, $study := .Values.studies }}
         {{- if not $study.suspend }}
+        {{- $project := $study.project | default "default" }}
+        {{- $history = ternary $history (printf "%s/%s" $project $history) (eq $project "default") }}
         {{- $series := printf `{namespace="%s", service="%s-solver", history="%s"}` $.Release.Namespace $name $history }}
         {{- $hours := $study.missedAfterHours | default 36 | int }}
         {{- /* The range bridges a restart of the solver. */}}

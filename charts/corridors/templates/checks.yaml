@@ -42,6 +42,27 @@
 {{- if and .ingress.enabled (not (and .ingress.host .ingress.tlsSecret)) }}
 {{- fail "an ingress needs ingress.host and ingress.tlsSecret" }}
 {{- end }}
+{{- if (.gateway).enabled }}
+{{- if not (and .gateway.host .gateway.parentRefs) }}
+{{- fail "a gateway needs gateway.host and gateway.parentRefs" }}
+{{- end }}
+{{- if and .tls.enabled .tls.existingSecret (not .gateway.caConfigMap) }}
+{{- fail "the gateway could not check your certificate: put its authority in gateway.caConfigMap" }}
+{{- end }}
+{{- end }}
+{{- $exposed := or .ingress.enabled (.gateway).enabled (ne .service.type "ClusterIP") }}
+{{- $unnamed := has (toJson .networkPolicy.clients) (list "[]" `[{"podSelector":{}}]`) }}
+{{- if and $exposed .networkPolicy.enabled $unnamed }}
+{{- fail "calls from outside would be blocked: name the gateway's or ingress's pods, or the callers' addresses, in networkPolicy.clients" }}
+{{- end }}
+{{- if ne (empty (.webhook).url) (empty (.webhook).existingSecret) }}
+{{- fail "webhook.url and webhook.existingSecret go together: set both or neither" }}
+{{- end }}
+{{- range $name, $study := .studies }}
+{{- if and $study.project (not $.Values.auth.projectsSecret) }}
+{{- fail (printf "studies.%s.project needs auth.projectsSecret" $name) }}
+{{- end }}
+{{- end }}
 {{- if and .monitoring.alerts (not .monitoring.serviceMonitor) }}
 {{- fail "monitoring.alerts needs monitoring.serviceMonitor, whose labels the rules use" }}
 {{- end }}

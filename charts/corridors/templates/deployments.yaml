@@ -74,7 +74,7 @@ spec:
             {{- end }}
       volumes:
         - {name: scratch, emptyDir: {}}
-        - {{- include "corridors.credentials" (list $ (list "tls.crt" "tls.key" "ca.crt")) | nindent 10 }}
+        - {{- include "corridors.credentials" (dict "root" $ "tls" (list "tls.crt" "tls.key" "ca.crt") "projects" true "webhook" (eq $service "solver")) | nindent 10 }}
         {{- if $ray }}
         - {name: shared-memory, emptyDir: {medium: Memory}}
         {{- end }}

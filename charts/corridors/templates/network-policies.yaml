@@ -19,7 +19,7 @@ podSelector:
   "metrics" (dict "to" $services "port" 9090 "others" .monitoring) }}
 {{- if not $.Values.store.url }}
 {{- $_ := set $policies "seaweedfs" (dict "to" (list "seaweedfs") "port" 8333
-  "from" (concat $services (list "ray-worker" "rerun")) "others" (concat .externalRay .storeClients)) }}
+  "from" (concat $services (list "ray-worker")) "others" (concat .externalRay .storeClients)) }}
 {{- end }}
 apiVersion: networking.k8s.io/v1
 kind: NetworkPolicy

@@ -2,6 +2,9 @@
 {{- $command := list "corridors" "runs" "prune"
   (printf "--server=%s:50051" (include "corridors.host" (list . "solver")))
   (printf "--older-than-days=%d" (int .Values.prune.olderThanDays)) }}
+{{- if .Values.auth.projectsSecret }}
+{{- $command = append $command "--projects-file=/etc/corridors/projects.toml" }}
+{{- end }}
 apiVersion: batch/v1
 kind: CronJob
 metadata:

@@ -31,6 +31,13 @@
 {{- end }}
 
 {{- range $component, $fresh := $made }}
+{{- /* An upgrade keeps what the cluster holds, an operator's edits too. */}}
+{{- $data := (lookup "v1" "Secret" $.Release.Namespace (printf "%s-%s" $name $component)).data | default dict }}
+{{- if not $data }}
+{{- range $key, $value := $fresh }}
+{{- $_ := set $data $key (b64enc $value) }}
+{{- end }}
+{{- end }}
 ---
 apiVersion: v1
 kind: Secret
@@ -38,12 +45,14 @@ metadata:
   {{- include "corridors.metadata" (list $ $component) | nindent 2 }}
 type: {{ ternary "kubernetes.io/tls" "Opaque" (eq $component "tls") }}
 data:
-  {{- /* An upgrade keeps what the cluster holds, an operator's edits too. */}}
-  {{- with (lookup "v1" "Secret" $.Release.Namespace (printf "%s-%s" $name $component)).data }}
-  {{- toYaml . | nindent 2 }}
-  {{- else }}
-  {{- range $key, $value := $fresh }}
-  {{ $key }}: {{ b64enc $value }}
-  {{- end }}
-  {{- end }}
+  {{- toYaml $data | nindent 2 }}
+{{- if and (eq $component "tls") ($.Values.gateway).enabled }}
+---
+apiVersion: v1
+kind: ConfigMap
+metadata:
+  {{- include "corridors.metadata" (list $ "authority") | nindent 2 }}
+data:
+  ca.crt: {{ get $data "ca.crt" | b64dec | quote }}
+{{- end }}
 {{- end }}
