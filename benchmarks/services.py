@@ -1,4 +1,4 @@
-"""What the services add to a solve, and how they bear many small runs.
+"""What the services add to a solve, and how they bear many runs and long ones.
 
     python -m benchmarks.services [STUDY] [--gap 0.005] [--clients 20] [--runs 200] [--only NAME]
 
@@ -11,7 +11,7 @@ import sys
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import numpy as np
@@ -19,12 +19,15 @@ import numpy as np
 import corridors
 from benchmarks.command import corridors_command, landscape
 from corridors.model.parallel import core_count
-from corridors_client import Client, Run
+from corridors_client import Cancelled, Client, Run
+from corridors_client.v1.solver_pb2 import SolveEnsembleRequest
+from deploy.stack.processes import eventually
 from deploy.stack.seaweed import Seaweed
 from deploy.stack.stack import Stack
 
 MOST_EXTRA_SECONDS = 10.0
 MOST_STATUS_SECONDS = 0.1  # at the 95th percentile
+MOST_SHORT_SECONDS = 30.0
 POLL_SECONDS = 0.25  # between one client's status calls
 SMALL_STUDIES = 5
 
@@ -98,13 +101,34 @@ def many_runs(stack: Stack, clients: int, runs: int, folder: Path) -> bool:
     return right == runs and slow < MOST_STATUS_SECONDS
 
 
+def sharing(stack: Stack, folder: Path) -> bool:
+    """A short solve, from its submission to its result, behind a sweep that holds every CPU."""
+    short = landscape(folder / "short", side=20, species=4, chains=2, seed=9)
+    with Client(stack.address) as client:
+        client.solve(landscape(folder / "first", side=20, species=4, chains=2)).wait()
+        request = SolveEnsembleRequest(study=client.upload_study(landscape(folder / "long")))
+        request.options.sweep_chains.extend(range(20, 60))
+        sweep = client.submit(request)
+        eventually(lambda: sweep.status().progress.stage == "single plans", "the sweep", 1800)
+        began = time.monotonic()
+        cost = client.solve(short).wait().plan.cost
+        seconds, passed = time.monotonic() - began, not sweep.status().HasField("end_time")
+        sweep.cancel()
+        with suppress(Cancelled):
+            sweep.wait()
+    print(f"a short solve behind a sweep: {seconds:.1f} s (target: {MOST_SHORT_SECONDS:g})")
+    return (
+        passed and seconds <= MOST_SHORT_SECONDS and np.isclose(cost, corridors.solve(short).cost)
+    )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", type=Path, nargs="?")
     parser.add_argument("--gap", type=float, default=0.005)
     parser.add_argument("--clients", type=int, default=20)
     parser.add_argument("--runs", type=int, default=200)
-    parser.add_argument("--only", choices=("overhead", "many-runs"))
+    parser.add_argument("--only", choices=("overhead", "many-runs", "sharing"))
     options, met = parser.parse_args(), []
     with ExitStack() as ending:
         folder = Path(ending.enter_context(tempfile.TemporaryDirectory()))
@@ -114,11 +138,13 @@ def main() -> None:
         stack = Stack(folder, seaweed.bucket(), seaweed.env)
         ending.callback(stack.stop)
         stack.start(nodes=1, cpus=core_count(), flags=[])
-        if options.only != "many-runs":
+        if options.only in (None, "overhead"):
             study = options.study or landscape(folder / "study")
             met.append(overhead(stack, study, options.gap, folder))
-        if options.only != "overhead":
+        if options.only in (None, "many-runs"):
             met.append(many_runs(stack, options.clients, options.runs, folder))
+        if options.only in (None, "sharing"):
+            met.append(sharing(stack, folder))
     sys.exit(0 if all(met) else "a target was missed")
 
 
