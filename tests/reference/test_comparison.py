@@ -35,13 +35,17 @@ def test_the_references_optimum_equals_enumeration(seed):
     free = np.isin(np.arange(len(chosen)), open_)
     locks = {"locked_in": chosen & ~free, "locked_out": ~chosen & ~free}
     reference = Reference(replace(case, layers=case.layers | locks))
-    values = []
+    plans = []
     for choice in product([False, True], repeat=len(open_)):
         cells = chosen.copy()
         cells[open_] = choice
-        values += [plan.value for plan in [reference.judge(cells)] if plan]
+        plans += filter(None, [reference.judge(cells)])
     best = reference.best()
-    assert ([best.value] if best else []) == pytest.approx(sorted(values)[:1])
+    assert ([best.value] if best else []) == pytest.approx(sorted(p.value for p in plans)[:1])
+    equal = sorted(
+        (p for p in plans if p.value <= best.value + 1e-9 * best.size), key=lambda p: p.cost
+    )
+    assert not equal or reference.cheapest_like(equal[-1]).cost == pytest.approx(equal[0].cost)
 
 
 def test_tied_studies_cannot_be_settled_by_rounding_the_relaxation():
