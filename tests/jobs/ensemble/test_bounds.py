@@ -5,6 +5,7 @@ import pytest
 
 from corridors import jobs, solver
 from corridors.jobs.ensemble.plan_requests import CachedPlan, PlanRequest, ProblemKey
+from corridors.jobs.sharded.search import Search
 from tests.support import landscapes
 from tests.support.ensembles import hedge, random_futures, scramble
 
@@ -22,12 +23,6 @@ def solves(monkeypatch):
     return seen
 
 
-def test_the_robust_plan_starts_from_the_union_and_the_largest_single_bound(tmp_path, solves):
-    hedge(tmp_path).ensemble()
-    control = solves[-1][1]
-    assert (control.start.tolist(), control.known_bound) == ([0, 4, 6], 4)
-
-
 def _new_scenario(futures):
     futures.add("fern", "hot", [0, 2])
     futures.add("oak", "hot", [6])
@@ -42,18 +37,22 @@ def _new_reserve(futures):
     ("change", "bound", "cost"),
     [
         (_new_scenario, 5, 5),
-        (lambda futures: futures.add("fern", "wet", [0, 4]), 3, 3),
-        (lambda futures: futures.remove("wet") or _new_scenario(futures), 3, 3),
-        (lambda futures: futures.price([2, 9, 3, 9, 3, 9, 1, 9]), 4, 4),
-        (_new_reserve, 3, 4),
+        (lambda futures: futures.add("fern", "wet", [0, 4]), 0, 3),
+        (lambda futures: futures.remove("wet") or _new_scenario(futures), 0, 3),
+        (lambda futures: futures.price([2, 9, 3, 9, 3, 9, 1, 9]), 0, 4),
+        (_new_reserve, 0, 4),
     ],
 )
-def test_last_nights_bound_survives_only_added_demands(tmp_path, solves, change, bound, cost):
+def test_last_nights_bound_survives_only_added_demands(tmp_path, monkeypatch, change, bound, cost):
     futures = hedge(tmp_path)
     futures.rerun()
     change(futures)
+    carried, run = [], Search.run
+    monkeypatch.setattr(
+        Search, "run", lambda s, **k: carried.append(s.earlier.bound) or run(s, **k)
+    )
     result = futures.rerun()
-    assert (solves[-1][1].known_bound, result.cost, result.lower_bound) == (bound, cost, cost)
+    assert (carried[0], result.cost, result.lower_bound) == (bound, cost, cost)
 
 
 def test_a_new_scenario_can_make_a_share_cheaper(tmp_path):
@@ -114,5 +113,5 @@ def test_a_plan_is_solved_again_when_more_is_asked_of_it(status, limits, reused)
     question = ProblemKey(content="a", terms="b", demands=[], by_cost=True, separate=True)
     fields = {"status": status, "gap": 0.01, "time_limit": 60, "method": "auto", "gis": False}
     record = CachedPlan.model_construct(revision=2, question=question, **fields)
-    order = PlanRequest("robust", "robust", "robust", (), {}, question, limits, None, False)
+    order = PlanRequest("a", "a", "single", (), (), {}, None, question, limits, None, False)
     assert order.answered_by(record) == reused

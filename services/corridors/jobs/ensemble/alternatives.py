@@ -13,7 +13,7 @@ import numpy as np
 
 from corridors import solver
 from corridors.jobs.context import Context, Limits
-from corridors.jobs.ensemble.restriction import graph_within, land_within
+from corridors.jobs.sharded.restriction import graph_within, land_within
 from corridors.model import Cells, Floats, Plan, Problem, Progress, Status, relative_gap
 
 _ROUNDING = 1e-9

@@ -90,17 +90,19 @@ class EnsembleCache:
         """Raises KeyError if it is absent."""
         self.store.download(PREFIX + key, path)
 
-    def pack(self, folder: Path) -> str:
+    def pack(self, folder: Path, compress: bool) -> str:
         """Keep a plan's files under a new key: two runs may break a tie differently."""
         key = f"packs/{uuid.uuid4().hex}.zip"
+        method = zipfile.ZIP_DEFLATED if compress else zipfile.ZIP_STORED
         with scratch() as work:
-            with zipfile.ZipFile(work / "zip", "w", zipfile.ZIP_DEFLATED, compresslevel=1) as pack:
+            with zipfile.ZipFile(work / "zip", "w", method, compresslevel=1) as pack:
                 for path in sorted(folder.iterdir()):
                     pack.write(path, path.name)
             self.upload(key, work / "zip")
         return key
 
     def unpack(self, key: str, folder: Path) -> bool:
+        shutil.rmtree(folder, ignore_errors=True)
         with scratch() as work:
             try:
                 self.download(key, work / "zip")
@@ -109,7 +111,6 @@ class EnsembleCache:
             except (KeyError, EOFError, zipfile.BadZipFile, zlib.error):
                 shutil.rmtree(folder, ignore_errors=True)
                 return False
-        self.use(key)
         return True
 
 

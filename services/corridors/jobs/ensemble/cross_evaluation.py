@@ -1,8 +1,7 @@
-"""How plans fare in a case that they were not made for, and who needs the robust plan's cells."""
+"""How plans fare in a case that they were not made for."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -12,9 +11,9 @@ from corridors.flow.measure import measure
 from corridors.flow.need import requirement_of
 from corridors.flow.routing import Router
 from corridors.jobs.context import Context
-from corridors.jobs.ensemble.cache import Document, digest
-from corridors.jobs.ensemble.cases import Case, CaseGraphs, GraphSummary
-from corridors.model import Cells, Floats, Goal, Graph, Land, Problem, Proof, no_cells
+from corridors.jobs.ensemble.cache import Document
+from corridors.jobs.sharded.shard import Shard
+from corridors.model import Cells, Floats, Goal, Graph, Land, Problem, no_cells
 from corridors.model.ranks import reaches, requirements_met
 from corridors.results.verify.flows import goal_faults
 
@@ -22,51 +21,39 @@ _PATIENCE = 1.0  # seconds for one count under Definition 2
 
 
 class Evaluation(Document):
-    """Of one case. The lists have an entry for each plan."""
+    """Of one case. For each plan's hash: the amount missing, the species short, and the worst."""
 
-    required: float
-    missing: list[float]
-    species_short: list[int]
-    worst: list[str]
-    needed: dict[str, list[int]]  # for each species, the cells of the robust plan that it needs
+    plans: dict[str, tuple[float, int, str]]
+
+
+MET = 0.0, 0, ""
 
 
 @dataclass(frozen=True, eq=False)
 class CrossEvaluation:
-    """Some plans, to be tried in each case of one setting."""
+    """Some plans, to be tried in the cases of one setting."""
 
-    source: CaseGraphs
+    land: Land
     goal: Goal
-    plans: Mapping[str, Cells]  # by folder
-    robust: Cells | None
+    plans: Mapping[str, Cells]  # by hash
 
-    def key(self, outline: GraphSummary) -> str:
-        return f"fares/{digest(outline.content, self._digest)}.json"
-
-    def __call__(self, case: Case, context: Context) -> Evaluation:
-        land, graphs = self.source.study.land, self.source.load([case], context)
-        lacking = [graph for graph in graphs if not reaches(graph.existing, graph.required)]
-        count = counter(land, self.goal, list(self.plans.values()))
-        missing = np.zeros((len(lacking), len(self.plans)))
+    def __call__(self, item: tuple[Shard, list[str]], context: Context) -> Evaluation:
+        shard, names = item
+        lacking = shard.graphs(position for position, _ in shard.open)
+        count = counter(self.land, self.goal, [self.plans[name] for name in names])
+        missing = np.zeros((len(lacking), len(names)))
         for row, graph in enumerate(lacking):
             missing[row] = [
                 0 if reaches(n, graph.required) else graph.required - n for n in count(graph)
             ]
-        needed = {}
-        if self.robust is not None:
-            needed = {g.demand.species: _needed(g, land, self.goal, self.robust) for g in lacking}
         return Evaluation(
-            required=sum(graph.required for graph in graphs),
-            missing=missing.sum(axis=0).tolist(),
-            species_short=np.count_nonzero(missing, axis=0).tolist(),
-            worst=[lacking[own.argmax()].demand.species if own.any() else "" for own in missing.T],
-            needed={name: cells.tolist() for name, cells in needed.items() if len(cells)},
+            plans={
+                name: (own.sum(), int(np.count_nonzero(own)), lacking[own.argmax()].demand.species)
+                if own.any()
+                else MET
+                for name, own in zip(names, missing.T, strict=True)
+            }
         )
-
-    @cached_property
-    def _digest(self) -> str:
-        robust = None if self.robust is None else self.robust.tobytes()
-        return digest(robust, *(cells.tobytes() for cells in self.plans.values()))
 
 
 def counter(land: Land, goal: Goal, plans: Sequence[Cells]) -> Callable[[Graph], Floats]:
@@ -97,12 +84,7 @@ def counter(land: Land, goal: Goal, plans: Sequence[Cells]) -> Callable[[Graph],
 def faults_of(problem: Problem, cells: Cells) -> tuple[bool, list[str]]:
     """Whether an earlier plan meets today's goal, and the species that it fails."""
     land, goal, graphs = problem.land, problem.goal, problem.graphs
-    if goal.is_plain:
-        count, unused = counter(land, goal, [cells]), no_cells()
-        amounts = [g.existing if g.existing >= g.required else count(g)[0] for g in graphs]
-        proofs = [Proof(amount, unused) for amount in amounts]
-    else:
-        proofs = [measure(graph, land, goal, land.held(cells)) for graph in graphs]
+    proofs = [measure(graph, land, goal, land.held(cells)) for graph in graphs]
     met = requirements_met(problem, [proof.achieved for proof in proofs])
     failed = {graph.demand.species for graph, fine in zip(graphs, met, strict=True) if not fine}
     return not goal_faults(problem, cells, proofs), sorted(failed)
@@ -118,14 +100,3 @@ def _router(graph: Graph, land: Land, goal: Goal) -> Router:
             graph, land.grid, Goal(goal.disjoint, goal.flow, distance_unit=goal.distance_unit)
         )
     )
-
-
-def _needed(graph: Graph, land: Land, goal: Goal, plan: Cells) -> Cells:
-    """The new cells that it would miss, each alone; where that takes a search, those it uses."""
-    held = land.held(plan)
-    if _is_max_flow(goal):
-        network = flow.network_of(graph.core.within(held), graph.demand.dispersal, land.grid.width)
-        cells = flow.essential_cells(network, int(graph.required))[1]
-    else:
-        cells = _router(graph, land, goal).route(held, patience=_PATIENCE).cells
-    return cells[land.for_sale[cells]]

@@ -23,15 +23,13 @@ def fan_out(
     items: Sequence[Item],
     context: Context,
     store: Store,
-    here: bool = False,
 ) -> Iterator[tuple[Item, Answer]]:
     """Each item that was begun before an interruption, with its answer.
 
-    Several get one thread each, on the workers. A lone one has the whole context, as has each in
-    turn with `here`.
+    Several get one thread each, on the workers. A lone one has the whole context.
     """
     total = len(items)
-    if here or total < 2 or context.workers.count == 1:
+    if total < 2 or context.workers.count == 1:
         for done, item in enumerate(items):
             if context.interrupted():
                 return

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 from corridors.jobs.ensemble.cache import PREFIX, Document, dump, load, unused
-from corridors.jobs.ensemble.cases import GraphSummary
 from corridors.jobs.ensemble.plan_requests import CachedPlan
+from corridors.jobs.ensemble.shards import GraphSummary
 from corridors.model import InputError
 from corridors.results.kinds.comparison import Snapshot
 from corridors.runtime.store import Entry, Store

@@ -1,6 +1,7 @@
 """Ensembles and reruns on this machine, with all that they keep inside the result's folder.
 
 DIR/                 the latest result
+DIR/preview/         the robust plan, while an ensemble works on its other plans
 DIR/history/NIGHT/   a copy of it, from each night that changed something
 DIR/.corridors/      finished work and the record of nights
 """
@@ -26,7 +27,7 @@ from corridors.results.ensemble import EnsembleResult
 from corridors.results.io.atomic_replace import MANIFEST
 from corridors.runtime.store import open_store
 
-WORK, NIGHTS = ".corridors", "history"
+WORK, NIGHTS, PREVIEW = ".corridors", "history", "preview"
 FILES = ("frequency.tif", "plans.csv", "fares.csv", "map.png", "report.html")
 
 
@@ -42,10 +43,21 @@ def ensemble(
     if History(store := open_store(out / WORK)).last():
         raise InputError(f"{out} holds the history of a rerun", "choose another folder")
     check_writable(out, "ensemble", FILES, study.input_paths())
-    with _spread_over(workers, context) as context, _alone_in(out, context):
-        return EnsembleResult(
-            out, run.ensemble(study, options, limits, context, store, out).summary
+    check_writable(out / PREVIEW, inputs=study.input_paths())
+
+    def preview(folder: Path) -> None:
+        with receiving(out / PREVIEW) as draft:
+            shutil.copytree(folder, draft, dirs_exist_ok=True)
+        plan = open_result(out / PREVIEW).summary
+        value = plan.get("objective", plan["cost"])
+        context.report(
+            Progress(f"the robust plan is in {out / PREVIEW}", 0, 0, value, plan["lower_bound"])
         )
+
+    with _spread_over(workers, context) as context, _alone_in(out, context):
+        result = run.ensemble(study, options, limits, context, store, out, preview)
+        discard(out / PREVIEW)
+    return EnsembleResult(out, result.summary)
 
 
 def rerun(

@@ -14,9 +14,12 @@ from corridors.jobs.ensemble.cache import scratch
 from corridors.jobs.ensemble.cross_evaluation import faults_of
 from corridors.jobs.ensemble.history import History, Night, Outcome, RerunState
 from corridors.jobs.ensemble.options import EnsembleOptions
-from corridors.jobs.ensemble.plan_requests import CachedPlan
+from corridors.jobs.ensemble.plan_requests import CachedPlan, PlanRequest, carried
 from corridors.jobs.ensemble.run import ROBUST, Run
-from corridors.model import CorridorsError, InputError, Progress
+from corridors.jobs.ensemble.solving import whole_problem
+from corridors.jobs.sharded.checking import Demands
+from corridors.jobs.sharded.search import can_shard
+from corridors.model import Cells, CorridorsError, InputError, Progress
 from corridors.model.formatting import listed, printable
 from corridors.results import StoredResult, open_result
 from corridors.results.ensemble import write_ensemble
@@ -75,9 +78,12 @@ def _attempt(
     with scratch() as staging:
         earlier = (state.plans, state.outlines) if state else ({}, {})
         run = Run(study, options, limits, context, history.store, staging, *earlier)
-        run.plan_each()
+        run.build_graphs()
+        if run.faults:  # the others' plans are kept for the next night
+            run.plan_each()
+        else:
+            run.plan_all()
         _insist(run)
-        run.plan_jointly()
         findings = run.findings()
         _insist(run)
         plans = {name: record for name, (_, record) in run.planner.made.items()}
@@ -136,6 +142,24 @@ def _insist(run: Run) -> None:
         raise CorridorsError(f"interrupted, so {_KEPT}; the next rerun resumes the work")
 
 
+def _faults(
+    run: Run, request: PlanRequest, before: CachedPlan, cells: Cells
+) -> tuple[bool, list[str]]:
+    land = run.study.land
+    if not can_shard(request.goal, "auto"):
+        return faults_of(whole_problem(land, request.goal, request.shards), cells)
+    demands, held = Demands.of(land, request.shards, run.context.workers), land.held(cells)
+    met = carried(request.question, [before], cells).met
+    failed = {v.demand for v in demands.violated((k for k in demands.places if k not in met), held)}
+    # Species whose maps agree share one hash, so the names come from the study.
+    names, keys = set(), run.study.keys
+    for scenario, shard in zip(request.scenarios, request.shards, strict=True):
+        if positions := [at for at, key in shard.open if key in failed]:
+            species = [name for name, own in keys if own == scenario]
+            names |= {species[at] for at in positions}
+    return not failed and bool(held[land.locked_in].all()), sorted(names)
+
+
 def _verdict(run: Run, state: RerunState) -> dict[str, Any]:
     """Whether last night's robust plan still holds, and which scenarios have other content."""
     request, record = run.planner.made[ROBUST]
@@ -143,7 +167,7 @@ def _verdict(run: Run, state: RerunState) -> dict[str, Any]:
     holds, fails = True, list[str]()
     if before.question.content != record.question.content and before.cells != record.cells:
         cells = before.new_cells[run.study.land.for_sale[before.new_cells]]
-        holds, fails = faults_of(run.planner.problem(request), cells)
+        holds, fails = run.surviving(lambda: _faults(run, request, before, cells))
     changed = [
         case.scenario
         for case in request.cases

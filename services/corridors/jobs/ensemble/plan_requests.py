@@ -1,20 +1,24 @@
-"""One plan of an ensemble: what it asks, what earlier work gives it, and its solve."""
+"""One plan of an ensemble: what it asks, and what earlier work gives it."""
 
-import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pydantic import Field
 
-from corridors.jobs.context import Context, Limits
+from corridors.jobs.context import Limits
 from corridors.jobs.ensemble.cache import REVISION, Document, EnsembleCache, digest, scratch
-from corridors.jobs.ensemble.cases import Case, CaseGraphs, GraphSummary, narrowed, terms_of
-from corridors.jobs.single import solve_graphs
-from corridors.model import Cells, Goal, Graph, InputError, Land, Status
+from corridors.jobs.ensemble.cases import Case, terms_of
+from corridors.jobs.ensemble.shards import GraphSummary
+from corridors.jobs.sharded.search import Earlier
+from corridors.jobs.sharded.shard import Shard
+from corridors.model import Cells, Goal, Land, Status
 from corridors.model.formatting import listed, printable
 from corridors.results import Extension, Result
+from corridors.results.ensemble.cost_drivers import Rows
 
 
 class ProblemKey(Document):
@@ -34,7 +38,7 @@ class ProblemKey(Document):
         return cls(
             content=digest(terms, [outline.content for outline in outlines], list(left_out)),
             terms=terms,
-            demands=sorted({demand for outline in outlines for demand in outline.demands}),
+            demands=sorted({demand for outline in outlines for _, demand in outline.open}),
             by_cost=goal.minimises_cost_alone,
             separate=goal.is_separable,
         )
@@ -55,13 +59,21 @@ class CachedPlan(Document):
     gis: bool
     pack: str
     revision: int = 1
+    binding: list[str] | None = None  # the demands that prove its bound; None: all
+    drivers: dict[str, Rows] = Field(default_factory=dict)  # of a robust plan's cost
 
     @classmethod
     def of(
-        cls, result: Result, question: ProblemKey, limits: Limits, gis: bool, cache: EnsembleCache
+        cls,
+        result: Result,
+        request: "PlanRequest",
+        cache: EnsembleCache,
+        folder: Path | None = None,
     ) -> "CachedPlan":
+        question, limits, gis = request.question, request.limits, request.gis
         with scratch() as work:
-            pack = cache.pack(result.write(work / "plan", gis))
+            # Workers compress side by side. A plan for many scenarios would keep them waiting.
+            pack = cache.pack(result.write(folder or work / "plan", gis), compress=not gis)
         return cls(
             question=question,
             cells=result.cells.tolist(),
@@ -87,8 +99,8 @@ class CachedPlan(Document):
         return self.revision >= REVISION
 
 
-def carried_bound(question: ProblemKey, records: Iterable[CachedPlan]) -> float:
-    """The highest bound on cost that the proofs of other plans give this question.
+def carried(question: ProblemKey, records: Iterable[CachedPlan], start: Cells | None) -> Earlier:
+    """The highest bound on cost that other plans prove for this problem, and what `start` meets.
 
     Take the same land, prices and goal. If each demand that the reserves did not meet then is
     here again unchanged, every plan that is feasible now was feasible then, at the same cost. So
@@ -101,10 +113,14 @@ def carried_bound(question: ProblemKey, records: Iterable[CachedPlan]) -> float:
         narrower = earlier.terms == question.terms and demands.issuperset(earlier.demands)
         return earlier.content == question.content or (question.separate and narrower)
 
-    bounds = [
-        r.lower_bound for r in records if question.by_cost and r.trusted and implied(r.question)
-    ]
-    return max(bounds, default=0.0)
+    records = list(records)
+    same = (r for r in records if start is not None and np.array_equal(r.new_cells, start))
+    met = {key for r in same if r.question.terms == question.terms for key in r.question.demands}
+    proofs = [r for r in records if question.by_cost and r.trusted and implied(r.question)]
+    if not (best := max(proofs, key=lambda record: record.lower_bound, default=None)):
+        return Earlier(met=met)
+    binding = best.question.demands if best.binding is None else best.binding
+    return Earlier(best.lower_bound, binding, met)
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,7 +131,9 @@ class PlanRequest:
     folder: str
     role: str
     cases: tuple[Case, ...]
+    shards: tuple[Shard, ...]
     changes: Mapping[str, Any]  # to the study
+    goal: Goal
     question: ProblemKey
     limits: Limits
     start: Cells | None
@@ -138,30 +156,8 @@ class PlanRequest:
         same = record.question.content == self.question.content and record.method == limits.method
         close = record.status == "optimal" or record.gap <= limits.gap
         patient = record.status == "time_limit" and record.time_limit >= limits.time_limit
-        return record.trusted and same and (close or patient) and record.gis >= self.gis
-
-
-def solve_request(
-    source: CaseGraphs,
-    request: PlanRequest,
-    context: Context,
-    load: Callable[[], Sequence[Graph]] | None = None,
-) -> CachedPlan | InputError:
-    began = time.monotonic()
-    study = narrowed(source.study, request.scenarios, request.changes)
-    unfinished = source.cache.get(request.key, CachedPlan)
-    start = unfinished.new_cells if unfinished else request.start
-    bound = carried_bound(request.question, filter(None, (*request.known, unfinished)))
-    try:
-        graphs = load() if load else source.load(request.cases, context)
-        spent = time.monotonic() - began
-        result = solve_graphs(study, graphs, request.limits, context, start, spent, bound)
-    except InputError as fault:  # such as a budget that is too small
-        return fault.with_traceback(None)
-    result = result.adding(omission(request.left_out))
-    record = CachedPlan.of(result, request.question, request.limits, request.gis, source.cache)
-    source.cache.put(request.key, record)
-    return record
+        whole = record.gis >= self.gis and (self.role != "robust" or bool(record.drivers))
+        return record.trusted and same and (close or patient) and whole
 
 
 def omission(left_out: Sequence[str]) -> Extension:

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from corridors.model import Cells, Land, Status, no_cells
+from corridors.model import Cells, Land, Mask, Status, no_cells
+from corridors.results.ensemble.cost_drivers import Rows
 from corridors.results.io.table import Table
 from corridors.results.tables.provenance import Source
 
@@ -50,7 +51,6 @@ class ScenarioEvaluation:
     missing: Sequence[float]
     species_short: Sequence[int]
     worst: Sequence[str]
-    needed: Mapping[str, Sequence[int]]  # the robust plan's cells, by the species that needs them
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +66,9 @@ class EnsembleSummary:
     work: Mapping[str, int]
     alternatives_asked: int
     margin: float
+    cost_drivers: Mapping[str, Rows]  # of the robust plan, by "species" and by "scenario"
+    mapped: Mask  # the cells where the species maps have data
+    cost_unit: str
 
     @property
     def complete(self) -> bool:
@@ -159,26 +162,26 @@ class EnsembleSummary:
         return Table.from_rows(rows)
 
     def drivers(self, kind: str) -> Table:
-        """The robust plan's cost by "species" or by "scenario", the dearest first.
+        """cost_by_species.csv or cost_by_scenario.csv."""
+        rows = self.cost_drivers[kind]
+        return Table.from_rows(map(self._with_single_plans, rows) if kind == "scenario" else rows)
 
-        Each cell's cost is split evenly among the species, or the scenarios, that need it.
-        """
-        needs: dict[str, set[int]] = {}
-        for one in self.tried:
-            for species, own in one.needed.items():
-                needs.setdefault(species if kind == "species" else one.scenario, set()).update(own)
-        cost, users = self.land.cost, np.zeros(self.land.grid.size, np.int32)
-        cells = {name: np.array(sorted(own), np.int32) for name, own in needs.items()}
-        for needed in cells.values():
-            users[needed] += 1
-        rows: list[dict[str, Any]] = [
-            {
-                kind: name,
-                "cost_share": float((cost[own] / users[own]).sum()),
-                "cells_needed": len(own),
-                "cost_alone": float(cost[own[users[own] == 1]].sum()),
+    def _with_single_plans(self, row: dict[str, Any]) -> dict[str, Any]:
+        """A plan for the other scenarios meets each of them, so each one's bound holds for it."""
+        robust, name = self.robust(), row["scenario"]
+        if not robust or row["saving_at_most"] is None:
+            return row
+        others = [plan for plan in self.plans("single") if plan.scenario != name]
+        most = robust.cost - max((plan.lower_bound for plan in others), default=0.0)
+        # Any plan that is known to meet all the others will do.
+        tried = [one for one in self.tried if not one.setting and one.scenario != name]
+        costs = []
+        if self.complete and tried:
+            holding = {
+                p
+                for p, *missing in zip(tried[0].plans, *(one.missing for one in tried), strict=True)
+                if not any(missing)
             }
-            for name, own in cells.items()
-        ]
-        rows.sort(key=lambda row: (-row["cost_share"], row[kind]))
-        return Table.from_rows(rows, (kind, "cost_share", "cells_needed", "cost_alone"))
+            costs = [member.cost for member in self.members if member.folder in holding]
+        least = max(row["saving_at_least"], robust.cost - min(costs, default=robust.cost))
+        return row | {"saving_at_least": least, "saving_at_most": min(row["saving_at_most"], most)}

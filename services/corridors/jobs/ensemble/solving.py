@@ -1,0 +1,86 @@
+"""Solving one plan of an ensemble, wherever that is done. It needs the shards, not the study."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from corridors import solver
+from corridors.inputs.diagnostics import merge_notes
+from corridors.jobs.context import Context
+from corridors.jobs.ensemble.cache import EnsembleCache
+from corridors.jobs.ensemble.plan_requests import CachedPlan, PlanRequest, omission
+from corridors.jobs.sharded.search import Earlier, Search, can_shard
+from corridors.jobs.sharded.shard import Shard
+from corridors.jobs.sharded.tracing import Notes, notes_of
+from corridors.model import Cells, Goal, InputError, Land, Problem, Progress
+from corridors.results import Result, Source
+from corridors.results.ensemble.cost_drivers import KINDS, cost_drivers
+
+_LINKS_A_SECOND = 100_000  # traced, verified and written
+
+
+@dataclass(frozen=True, eq=False)
+class PlanTask:
+    request: PlanRequest
+    start: Cells | None
+    source: Source
+    earlier: Earlier
+    folder: Path | None = None  # for its files, where it runs in the ensemble's own process
+
+
+def whole_problem(land: Land, goal: Goal, shards: Sequence[Shard]) -> Problem:
+    graphs = (graph for shard in shards for graph in shard.graphs())
+    order = sorted(graphs, key=lambda graph: (graph.demand.species, graph.demand.scenario))
+    return Problem(land, goal, tuple(order))
+
+
+def with_notes(source: Source, notes: Notes) -> Source:
+    return replace(source, notes=(*source.notes, *merge_notes(notes[0]), *notes[1]))
+
+
+def solve_task(
+    land: Land, cache: EnsembleCache, task: PlanTask, context: Context
+) -> CachedPlan | InputError:
+    request, goal, limits = task.request, task.request.goal, task.request.limits
+    ends, robust = time.monotonic() + limits.time_limit, request.role == "robust"
+    closing = 1 + sum(shard.links for shard in task.request.shards) / _LINKS_A_SECOND
+    control = context.control(limits, task.start, min(closing, limits.time_limit / 2))
+    review, binding = None, request.question.demands
+    try:
+        if can_shard(goal, limits.method):
+            search = Search(land, goal, task.request.shards, control, context, task.earlier)
+            plan, review, notes = search.run(keep_traces=robust)
+            problem, binding = Problem(land, goal, ()), sorted(search.binding)
+            del search
+        else:  # the solver holds every demand
+            problem = whole_problem(land, goal, task.request.shards)
+            plan = solver.solve(problem, replace(control, known_bound=task.earlier.bound))
+            notes = notes_of(problem.graphs)
+    except InputError as fault:  # such as a budget that is too small
+        return fault.with_traceback(None)
+    if time.monotonic() > ends:
+        late = f"The time limit of {limits.time_limit:g} s was too short, and was overrun."
+        plan = replace(plan, notes=(*plan.notes, late))
+    context.report(Progress("writing", value=plan.value, lower_bound=plan.lower_bound))
+    options = asdict(limits) | {"time_limit": min(limits.time_limit, 1e9)}
+    source = replace(task.source, settings=task.source.settings | {"options": options})
+    result = Result(problem, plan, with_notes(source, notes), [omission(request.left_out)], review)
+    record = CachedPlan.of(result, request, cache, task.folder)
+    record.binding = binding
+    if robust:
+        proving = _rows_of(result, task, set(binding))
+        record.drivers = {kind: cost_drivers(result, kind, proving) for kind in KINDS}
+    cache.put(request.key, record)
+    return record
+
+
+def _rows_of(result: Result, task: PlanTask, demands: set[str]) -> np.ndarray:
+    """As a mask. A shard and the rows of its scenario are both in the order of the species."""
+    mask = np.zeros(len(result.species), bool)
+    for scenario, shard in zip(task.request.scenarios, task.request.shards, strict=True):
+        rows = np.flatnonzero(result.species["scenario"] == scenario)
+        mask[rows[[at for at, key in shard.open if key in demands]]] = True
+    return mask

@@ -1,0 +1,1 @@
+"""One plan for more demands than a process can hold: workers keep them, a shard at a time."""
