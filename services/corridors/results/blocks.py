@@ -29,7 +29,21 @@ class Hyperlinks:
     targets: Mapping[str, str]  # text -> a path relative to the report
 
 
-Block = str | Table | Chart | Hyperlinks
+@dataclass(frozen=True, eq=False)
+class HeatMap:
+    rows: Sequence[str]
+    columns: Sequence[str]
+    percent: NDArray[Any]  # row x column; 0 is left blank
+
+
+@dataclass(frozen=True, eq=False)
+class Views:
+    """Blocks of which the reader opens one at a time."""
+
+    blocks: Mapping[str, "Block"]  # by title
+
+
+Block = str | Table | Chart | Hyperlinks | HeatMap | Views
 
 
 @dataclass(frozen=True, eq=False)

@@ -54,7 +54,7 @@ def cost_drivers(result: Result, kind: str, binding: Mask) -> Rows:
         added = added[(insisting[added] == np.isin(added, musts)) & ~land.locked_in[added]]
         freed = uses[(using[uses] == 1) & ~land.locked_in[uses]]
         least = max(result.lower_bound - float(cost[added].sum()), 0.0)
-        bounded = goal.minimises_cost_alone and goal.max_distance is None
+        bounded = goal.minimises_cost_alone and goal.is_separable
         found.append(
             {
                 kind: name,

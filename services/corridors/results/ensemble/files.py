@@ -2,7 +2,6 @@
 
 import json
 import shutil
-from collections.abc import Iterator
 from dataclasses import asdict
 from functools import cached_property
 from pathlib import Path
@@ -10,8 +9,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from corridors.results.blocks import Block, Hyperlinks, Layer, Section
+from corridors.results.blocks import Layer, Section
 from corridors.results.ensemble.narrative import ensemble_figures, ensemble_words
+from corridors.results.ensemble.sections import ensemble_sections
 from corridors.results.ensemble.summary import EnsembleSummary
 from corridors.results.extension import Extension
 from corridors.results.io.folder import FORMAT_VERSION, Summary, publishing
@@ -19,10 +19,10 @@ from corridors.results.io.rasters import read_raster
 from corridors.results.io.table import Table, read_csv
 from corridors.results.kinds.stored import StoredResult, open_result
 from corridors.results.report import write_report
-from corridors.results.report.map_png import write_picture
+from corridors.results.report.map_png import draw_map
+from corridors.results.report.palette import land_map
 from corridors.results.tables.provenance import provenance
 
-_MOST_COLUMNS = 30  # of scenarios, in the report's table of every plan under each
 _TEXT = ("folder", "plan", "scenario", "setting", "worst_scenario", "worst_species")
 _NIGHT = (
     *("night", "outcome", "previous_night", "previous_run", "previous_plan_holds"),
@@ -83,14 +83,17 @@ def write_ensemble(
             extension.write(draft, found.land.grid)
         if night:
             (draft / "changes.json").write_text(json.dumps(night_report(summary), indent=2) + "\n")
-        write_picture(draft / "map.png", found.land, own.layers[0], "Selection frequency")
+        grid, base = found.land.grid, land_map(found.land, found.mapped)
+        (draft / "map.png").write_bytes(draw_map(grid, base, "Selection frequency", own.layers[0]))
         changed = tonight.summary.get("outcome") == "changed"
         layers = [*tonight.layers, *own.layers] if changed else own.layers
         notes = [Section("Notes", found.source.notes)] if found.source.notes else []
         title = f"{'Rerun' if night else 'Ensemble'} of {found.source.name}"
         sections = [*tonight.sections, *own.sections, *notes]
         figures = ensemble_figures(found)
-        write_report(draft / "report.html", title, words, sections, layers, figures, found.land)
+        write_report(
+            draft / "report.html", title, words, sections, layers, figures, grid=grid, base=base
+        )
 
 
 def _extension(found: EnsembleSummary) -> Extension:
@@ -116,12 +119,17 @@ def _extension(found: EnsembleSummary) -> Extension:
     for plan in found.plans("share"):
         name = plan.folder.removeprefix("shares/").replace("-", " ") + " scenarios"
         layers.append(Layer(name, found.frequency([plan]).astype(np.uint8), {1: "In this plan"}))
+    for name, scenarios in found.groups.get("pathway", {}).items():
+        shares = found.frequency([p for p in found.plans("single") if p.scenario in scenarios])
+        layers.append(Layer(f"Share of the plans for {name} (%)", _percent(shares)))
+    if found.groups:
+        tables["scenario_groups.csv"] = found.group_table
     if any(member.setting for member in found.members):
         tables["sweeps.csv"] = found.sweeps
     return Extension(
         summary=_summary(found),
         words=ensemble_words(found),
-        sections=list(_sections(found, tables)),
+        sections=list(ensemble_sections(found, tables)),
         layers=layers,
         tables=tables,
         rasters=rasters,
@@ -146,6 +154,7 @@ def _summary(found: EnsembleSummary) -> Summary:
     short = {name for plan in found.plans("single") for name in plan.species_short}
     return summary | {
         "union_cost": found.land.price(union),
+        "cost_unit": found.cost_unit,
         "union_cells": len(union),
         "species_short": sorted(short),
         "scenarios": [name for name in found.scenarios if name],
@@ -154,37 +163,3 @@ def _summary(found: EnsembleSummary) -> Summary:
         "work": dict(found.work),
         "plans": rows,
     }
-
-
-def _sections(found: EnsembleSummary, tables: dict[str, Table]) -> Iterator[Section]:
-    plans = found.table.columns
-    shown = {"plan": plans["folder"], "status": plans["status"], "cost": plans["cost"]}
-    shown |= {"gap (%)": 100 * plans["gap"]}
-    names = ("new_cells", "robust_extra", "holds_in", "worst_scenario")
-    about = (
-        "Robust extra is what the robust plan costs beyond this one. Holds in counts the scenarios "
-        "in which it meets every requirement."
-    )
-    yield Section("Plans", [about, Table(shown | {name: plans[name] for name in names})])
-    if "sweeps.csv" in tables:
-        swept = found.sweeps.columns
-        labels = [setting or "as in the study" for setting in swept["setting"]]
-        yield Section("Sweeps", [Table({**swept, "setting": labels})])
-    tried = [one for one in found.tried if not one.setting]
-    if len(tried) > 1:
-        blocks: list[Block] = ["fares.csv has a row for each plan under each scenario."]
-        if len(tried) <= _MOST_COLUMNS:
-            # The space keeps a scenario that is called "plan" apart from the first column.
-            counts = {f"{one.scenario} ": one.species_short for one in tried}
-            about = "The number of species that get less than they require. fares.csv has more."
-            blocks = [about, Table({"plan": tried[0].plans, **counts})]
-        yield Section("Each plan under each scenario", blocks)
-    drivers = [table for name, table in tables.items() if name.startswith("cost_by") and len(table)]
-    if drivers:
-        about = (
-            "Each cell's cost in the robust plan is split evenly among the species, and again "
-            "among the scenarios, that need it. Cost alone is that of cells that no other needs."
-        )
-        yield Section("What drives the cost", [about, *drivers])
-    links = {member.folder: f"{member.folder}/report.html" for member in found.members}
-    yield Section("Each plan's own report", [Hyperlinks(links)])

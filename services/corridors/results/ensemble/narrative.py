@@ -1,6 +1,7 @@
 """An ensemble in plain words."""
 
 from collections.abc import Iterator
+from typing import Any
 
 from corridors.model.formatting import at_least, counted, listed, number, percent, printable
 from corridors.results.ensemble.summary import EnsembleSummary, Member
@@ -12,6 +13,7 @@ def ensemble_words(found: EnsembleSummary) -> list[str]:
     return [
         *opening,
         *_trouble(found),
+        *[f"Costs are in {printable(found.cost_unit)}."] * bool(found.cost_unit),
         *(_robustness(found, robust) if robust else ()),
         *_agreement(found),
         *(_others(found, robust) if robust else ()),
@@ -24,7 +26,7 @@ def ensemble_figures(found: EnsembleSummary) -> list[tuple[str, str]]:
         proven = robust.status == "optimal"
         tiles += [
             (f"{len(robust.cells):,}", "new cells in the robust plan"),
-            (number(robust.cost), "cost"),
+            (number(robust.cost), f"cost, in {found.cost_unit}" if found.cost_unit else "cost"),
             ("Optimal", "proven") if proven else (percent(robust.gap), "gap"),
         ]
     return [*tiles, (f"{_always(found):,}", "cells in every single plan")]
@@ -35,7 +37,8 @@ def _always(found: EnsembleSummary) -> int:
 
 
 def _answer(found: EnsembleSummary, robust: Member) -> str:
-    count, total = len(found.plans("single")), len(found.scenarios)
+    total = len(found.scenarios)
+    count = total - sum(bool(f.scenario) and not f.setting for f in found.failed)
     scope = f"all {total:,} scenarios" if count == total else f"{count:,} of {total:,} scenarios"
     return (
         f"The robust plan protects {counted(len(robust.cells), 'new cell')} at a cost of "
@@ -85,11 +88,18 @@ def _robustness(found: EnsembleSummary, robust: Member) -> Iterator[str]:
             f"Whatever land is bought, {counted(len(short), 'species')} cannot reach the target "
             f"in some scenario: {listed([*map(printable, short)], 10)}."
         )
-    for kind, plural in (("species", "species"), ("scenario", "scenarios")):
-        rows = found.drivers(kind).rows()
-        if len(rows) > 1:
-            top = [f"{printable(row[kind])} ({number(row['cost_share'])})" for row in rows[:3]]
-            yield f"The {plural} with the largest share of its cost are {listed(top)}."
+    for kind in ("scenario", "species"):
+        rows = found.by_saving(found.drivers(kind))
+        if len(rows) > 1 and rows[0]["saving_at_most"] is not None:
+            top = [f"{_range(row)} for {printable(row[kind])}" for row in rows[:2]]
+            text = f"Leaving out one {kind} would save {listed(top)}"
+            rest = [row["saving_at_most"] for row in rows[2:]]
+            yield text + (f"; for any other, at most {number(max(rest))}." if rest else ".")
+
+
+def _range(row: dict[str, Any]) -> str:
+    least, most = number(row["saving_at_least"]), number(row["saving_at_most"])
+    return least if least == most else f"at most {most}" if least == "0" else f"{least} to {most}"
 
 
 def _against(cost: float, other: float) -> str:

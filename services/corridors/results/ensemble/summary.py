@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from corridors.model import Cells, Land, Mask, Status, no_cells
 from corridors.results.ensemble.cost_drivers import Rows
+from corridors.results.ensemble.groups import Groups, scenario_groups
 from corridors.results.io.table import Table
 from corridors.results.tables.provenance import Source
 
@@ -161,10 +162,45 @@ class EnsembleSummary:
             )
         return Table.from_rows(rows)
 
+    @cached_property
+    def groups(self) -> Groups:
+        return scenario_groups([plan.scenario for plan in self.plans("single")])
+
+    @cached_property
+    def group_table(self) -> Table:
+        """scenario_groups.csv."""
+        rows, singles = [], {plan.scenario: plan for plan in self.plans("single")}
+        for by, groups in self.groups.items():
+            for name, scenarios in groups.items():
+                costs = [singles[scenario].cost for scenario in scenarios]
+                union = np.unique(np.concatenate([singles[own].cells for own in scenarios]))
+                row = {"by": by, "group": name, "scenarios": len(scenarios)}
+                row |= {"cheapest_single": min(costs), "dearest_single": max(costs)}
+                rows.append(row | {"union_cost": self.land.price(union)})
+        return Table.from_rows(rows)
+
+    @staticmethod
+    def by_saving(drivers: Table) -> Rows:
+        """Its rows, from the one whose omission is likely to save most."""
+        rows = drivers.rows()
+        return sorted(rows, key=lambda r: -(r["saving_at_least"] or 0) - (r["saving_at_most"] or 0))
+
     def drivers(self, kind: str) -> Table:
         """cost_by_species.csv or cost_by_scenario.csv."""
         rows = self.cost_drivers[kind]
         return Table.from_rows(map(self._with_single_plans, rows) if kind == "scenario" else rows)
+
+    @cached_property
+    def _failures(self) -> list[tuple[float, set[str]]]:
+        """Each plan's cost, and the scenarios that it fails."""
+        tried = [one for one in self.tried if not one.setting]
+        if not tried or not self.complete:
+            return []
+        costs = {member.folder: member.cost for member in self.members}
+        return [
+            (costs[plan], {one.scenario for one in tried if one.missing[at]})
+            for at, plan in enumerate(tried[0].plans)
+        ]
 
     def _with_single_plans(self, row: dict[str, Any]) -> dict[str, Any]:
         """A plan for the other scenarios meets each of them, so each one's bound holds for it."""
@@ -173,15 +209,6 @@ class EnsembleSummary:
             return row
         others = [plan for plan in self.plans("single") if plan.scenario != name]
         most = robust.cost - max((plan.lower_bound for plan in others), default=0.0)
-        # Any plan that is known to meet all the others will do.
-        tried = [one for one in self.tried if not one.setting and one.scenario != name]
-        costs = []
-        if self.complete and tried:
-            holding = {
-                p
-                for p, *missing in zip(tried[0].plans, *(one.missing for one in tried), strict=True)
-                if not any(missing)
-            }
-            costs = [member.cost for member in self.members if member.folder in holding]
+        costs = [cost for cost, failed in self._failures if failed <= {name}]
         least = max(row["saving_at_least"], robust.cost - min(costs, default=robust.cost))
         return row | {"saving_at_least": least, "saving_at_most": min(row["saving_at_most"], most)}

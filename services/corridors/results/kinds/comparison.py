@@ -20,7 +20,7 @@ from corridors.results.io.table import Table
 from corridors.results.kinds.result import EXISTING
 from corridors.results.kinds.stored import StoredResult, open_result
 from corridors.results.report import write_report
-from corridors.results.report.map_png import write_picture
+from corridors.results.report.map_png import draw_map
 from corridors.results.report.narrative import describe
 
 KINDS = {1: "kept", 2: "gained", 3: "lost", 4: "now protected"}  # the values of changes.tif
@@ -147,7 +147,8 @@ class Changes:
         parts = self._extension()
         with publishing(folder, self.summary, inputs=self._sources) as draft:
             parts.write(draft, self._grid)
-            write_picture(draft / "map.png", self._grid, parts.layers[0], "Changes")
+            blank = np.zeros(self._grid.size, np.uint8)
+            (draft / "map.png").write_bytes(draw_map(self._grid, blank, "Changes", parts.layers[0]))
             write_report(
                 draft / "report.html",
                 "Changes",

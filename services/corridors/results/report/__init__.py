@@ -1,7 +1,6 @@
 """report.html: one page that works offline, for any kind of result."""
 
 from corridors.results.blocks import Chart, ChartSeries, Hyperlinks, Layer, Section
-from corridors.results.report.map_png import write_picture
 from corridors.results.report.page import write_report
 
 __all__ = [
@@ -10,6 +9,5 @@ __all__ = [
     "Hyperlinks",
     "Layer",
     "Section",
-    "write_picture",
     "write_report",
 ]

@@ -9,24 +9,15 @@ from pathlib import Path
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from corridors.model import Grid, Land
+from corridors.model import Grid
 from corridors.model.formatting import counted, number
 from corridors.results.blocks import Layer
-from corridors.results.report.palette import Codes, PaintedLayer, base_map, cell_shape, rgb
+from corridors.results.report.palette import Codes, PaintedLayer, cell_shape, rgb
 
 _SIDE = 1100  # pixels along the longer side of the map
 _MARGIN, _TOP, _LINE = 24, 68, 30
 _INK = "#1d2329"
 _VEIL = 0.55  # how far the base map fades under a layer
-
-
-def write_picture(path: Path, ground: Land | Grid, layer: Layer, title: str) -> None:
-    """One layer as a PNG, over the reserves and transformed land if `ground` has them."""
-    if isinstance(ground, Land):
-        grid, base = ground.grid, base_map(ground)
-    else:
-        grid, base = ground, np.zeros(ground.size, np.uint8)
-    path.write_bytes(draw_map(grid, base, title, layer))
 
 
 def draw_map(grid: Grid, base: Codes, title: str, layer: Layer | None = None) -> bytes:
@@ -76,7 +67,7 @@ def _paint(
     for axis, count in enumerate(size[::-1]):
         pixels = np.maximum.reduceat(pixels, np.arange(count) * pixels.shape[axis] // count, axis)
     image = Image.fromarray(pixels)
-    image.putpalette([channel for colour in colours for channel in colour])
+    image.putpalette([channel for colour in colours[:256] for channel in colour])
     return image
 
 

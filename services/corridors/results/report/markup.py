@@ -1,15 +1,18 @@
 """Blocks as HTML. Every text passes through `escape` here."""
 
 import base64
+from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 from html import escape
 from itertools import groupby
 from urllib.parse import quote
 
-from corridors.results.blocks import Block, Chart, Hyperlinks, Section
+from corridors.results.blocks import Block, Chart, HeatMap, Hyperlinks, Section, Views
 from corridors.results.io.table import Table
 from corridors.results.io.table_html import table_html
 from corridors.results.report.chart import draw_chart
+
+_HEAT_STEPS = (0, 1, 5, 10, 25, 50)  # percentages at which the colour changes
 
 
 def words_html(words: Iterable[str]) -> str:
@@ -50,12 +53,37 @@ def _image_html(kind: str, image: bytes, title: str) -> str:
     return f'<img class="chart" src="{source}" alt="{escape(title)}" width="760">'
 
 
+def _heat_map_html(heat: HeatMap) -> str:
+    def cell(percent: float) -> str:
+        text = "" if not percent else "&lt;1" if percent < 1 else f"{percent:.0f}"
+        return f'<td class="h{bisect_left(_HEAT_STEPS, percent)}">{text}</td>'
+
+    head = "".join(f'<th scope="col"><span>{escape(name)}</span></th>' for name in heat.columns)
+    rows = (
+        f'<tr><th scope="row">{escape(name)}</th>{"".join(map(cell, own))}</tr>'
+        for name, own in zip(heat.rows, heat.percent.tolist(), strict=True)
+    )
+    key = "".join(
+        f'<i class="h{at}"></i>up to {step}% ' for at, step in enumerate([*_HEAT_STEPS[1:], 100], 1)
+    )
+    table = f"<table><tr><td></td>{head}</tr>{''.join(rows)}</table>"
+    return f'<div class="heat">{table}<p>{key}</p></div>'
+
+
 def _block_html(block: Block) -> str:
     if isinstance(block, Table):
         return table_html(block.columns)
     if isinstance(block, Chart):
         title = f"{block.y_label} against {block.x_label}"
         return _image_html("svg+xml", draw_chart(block, "svg"), title)
+    if isinstance(block, HeatMap):
+        return _heat_map_html(block)
+    if isinstance(block, Views):
+        return "".join(
+            f'<details name="views"{" open" * (not number)}><summary>{escape(title)}</summary>'
+            f"{_block_html(own)}</details>"
+            for number, (title, own) in enumerate(block.blocks.items())
+        )
     if isinstance(block, Hyperlinks):
         links = (
             f'<li><a href="./{quote(path)}">{escape(text)}</a></li>'

@@ -20,7 +20,7 @@ from corridors.results.io.table import Table
 from corridors.results.io.table_html import MAX_ROWS
 from corridors.results.report.map_data import ReportData, map_data, subject_data
 from corridors.results.report.markup import figures_html, section_html, words_html
-from corridors.results.report.palette import base_map
+from corridors.results.report.palette import Codes, base_map
 
 _SCRIPTS = ("data.js", "map.js", "panel.js", "tables.js", "main.js")
 
@@ -35,8 +35,9 @@ def write_report(
     land: Land | None = None,
     subject: ReportData | None = None,
     grid: Grid | None = None,
+    base: Codes | None = None,
 ) -> None:
-    """The map is of `subject` if there is one, else of `land`, else of `layers` alone on `grid`."""
+    """The map is of `subject` if there is one, else of `land`, else of any `base` on `grid`."""
     body, data, study = [section_html(section) for section in sections], None, ""
     if subject:
         rows = subject.review.by_importance()[:MAX_ROWS]
@@ -49,7 +50,8 @@ def write_report(
     elif land:
         data = map_data(land.grid, base_map(land), layers, bool(layers))
     elif grid:
-        data = map_data(grid, np.zeros(grid.size, np.uint8), layers, bool(layers))
+        base = np.zeros(grid.size, np.uint8) if base is None else base
+        data = map_data(grid, base, layers, bool(layers))
 
     style, script = _asset("report.css"), "\n".join(map(_asset, _SCRIPTS))
     page = Template(_asset("page.html")).substitute(

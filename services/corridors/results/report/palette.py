@@ -16,8 +16,8 @@ from corridors.results.blocks import Layer
 
 Codes = NDArray[np.uint8]
 
-BLANK, LAND, NOT_HABITAT, HABITAT, NOT_FOR_SALE, TRANSFORMED, EXISTING = range(7)
-LOCKED, CHOSEN, ESSENTIAL = range(7, 10)
+BLANK, LAND, NOT_HABITAT, HABITAT, NOT_FOR_SALE, TRANSFORMED, OUTLINE = range(7)
+EXISTING, LOCKED, CHOSEN, ESSENTIAL = range(7, 11)
 KEY = (
     ("Outside the study", "#ffffff"),
     ("Unprotected", "#ede6cf"),  # on a map that knows no species
@@ -25,6 +25,7 @@ KEY = (
     ("Unprotected habitat", "#ede6cf"),
     ("Habitat that cannot be bought", "#e4dcec"),
     ("Transformed", "#d2d2d2"),
+    ("Edge of the mapped land", "#30363b"),
     ("Already protected", "#7ea6c4"),
     ("New: locked in", "#4b3f9e"),
     ("New: chosen", "#c8500a"),
@@ -66,8 +67,12 @@ class PaintedLayer:
             levels, prefix = np.linspace(levels[0], levels[-1], 255), "about "
         codes[shown] = 1 + np.searchsorted((levels[1:] + levels[:-1]) / 2, values[shown])
         labels = [prefix + number(level) for level in levels]
-        steps = np.linspace(len(levels), 1, min(len(levels), 6)).round().astype(int)
-        return cls(codes, ["", *labels], ["#ffffff", *_ramp(levels)], steps.tolist())
+        colours, legend = _ramp(levels, levels), list(range(len(levels), 0, -1))
+        if len(levels) > 6:  # the key then shows round values, which no cell need have
+            ticks = _round_values(levels)[::-1]
+            legend = list(range(len(levels) + 1, len(levels) + 1 + len(ticks)))
+            labels, colours = [*labels, *map(number, ticks)], colours + _ramp(ticks, levels)
+        return cls(codes, ["", *labels], ["#ffffff", *colours], legend)
 
 
 def base_map(
@@ -90,6 +95,16 @@ def base_map(
     return codes
 
 
+def land_map(land: Land, mapped: Mask) -> Codes:
+    """The base map of no plan, with an outline round the `mapped` cells and nothing beyond it."""
+    codes, inside = base_map(land), mapped.reshape(land.grid.height, land.grid.width)
+    codes[~mapped & (codes == LAND)] = BLANK
+    edged = np.pad(inside, 1)
+    beside = edged[:-2, 1:-1] | edged[2:, 1:-1] | edged[1:-1, :-2] | edged[1:-1, 2:]
+    codes[beside.ravel() & ~mapped & (codes == BLANK)] = OUTLINE
+    return codes
+
+
 def cell_shape(grid: Grid) -> tuple[float, float | None]:
     """A middle cell's height over its width on the ground, and its width in km if known."""
     if grid.cell_width_km is None or grid.cell_height_km is None:
@@ -102,9 +117,17 @@ def rgb(colour: str) -> tuple[int, ...]:
     return tuple(bytes.fromhex(colour[1:]))
 
 
-def _ramp(levels: NDArray[Any]) -> list[str]:
+def _round_values(levels: NDArray[Any]) -> NDArray[Any]:
+    """Up to six, evenly spaced within the range of the rising `levels`."""
+    low, high = levels[0], levels[-1]
+    power = 10.0 ** np.floor(np.log10((high - low) / 6))
+    step = next(power * n for n in (1, 2, 5, 10) if (high - low) / (power * n) < 6)
+    return np.arange(np.ceil(low / step - 1e-9), np.floor(high / step + 1e-9) + 1) * step
+
+
+def _ramp(values: NDArray[Any], levels: NDArray[Any]) -> list[str]:
     if len(levels) < 2:
-        return [_RAMP[-1]] * len(levels)
+        return [_RAMP[-1]] * len(values)
     stops = np.linspace(levels[0], levels[-1], len(_RAMP))
-    channels = [np.interp(levels, stops, values) for values in zip(*map(rgb, _RAMP), strict=True)]
+    channels = [np.interp(values, stops, own) for own in zip(*map(rgb, _RAMP), strict=True)]
     return ["#" + bytes(colour).hex() for colour in np.transpose(channels).round().astype(np.uint8)]

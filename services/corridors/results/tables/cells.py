@@ -60,9 +60,9 @@ def find_needs(species: Table, details: Table) -> Needs:
     keys = []
     for position, own in enumerate(rows.values()):
         levels = (
-            map(used_cells, details["proof"][own]),
-            details["needed"][own],
-            details["essential"][own],
+            [used_cells(proof) for proof in details["proof"][own]],
+            list(details["needed"][own]),
+            list(details["essential"][own]),
         )
         for level, cells in zip((USED, NEEDED, ESSENTIAL), levels, strict=True):
             keys.append((np.unique(joined(cells, np.int64)) * len(rows) + position) * 4 + level)
