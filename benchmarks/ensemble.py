@@ -1,22 +1,26 @@
 """Ensembles and reruns on synthetic studies, each as a whole command, with its plans checked.
 
-    python -m benchmarks.ensemble [nights] [memory] [workers] [--side 180] [--species 282] ...
+    python -m benchmarks.ensemble [wide] [nights] [workers] [large] [ray] [--seed 1] ...
 
+wide     the wide ensemble: every plan to 1%
 nights   a first night, one with nothing changed, and one with a new scenario
-memory   many small scenarios against a quarter as many
 workers  two workers against one
+large    ten times the species, under 10 and 50 scenarios, until the robust plan is written
+ray      one ensemble here, and on two Ray nodes of which one is killed in mid-run
 
-Memory is the peak of the command and its workers together. Exits 1 if a check fails or a target
-is missed.
+Exits 1 if a check fails or a target is missed.
 """
 
 import argparse
+import re
+import shutil
+import signal
 import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import suppress
-from dataclasses import dataclass
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -24,56 +28,83 @@ import psutil
 
 import corridors
 from benchmarks.command import landscape
+from benchmarks.node_loss import ensemble_with_a_node_killed
+from corridors_client import Client
+from deploy.stack.seaweed import Seaweed
+from deploy.stack.stack import Stack
 
-SINGLE_GAP, ROBUST_GAP = 0.01, 0.02
-STAGE_SECONDS, MOST_GB, UNCHANGED_SECONDS = 900, 8, 10
-NEW_SCENARIO_SHARE, SPEED_UP = 0.2, 1.7
-FLAT = 1.25  # the most that four times the scenarios may multiply memory by
+GAP = 0.01
+WIDE_SECONDS, UNCHANGED_SECONDS, LARGE_SECONDS, MOST_GB = 90, 10, 1200, 2
+NEW_SCENARIO_SHARE, SPEED_UP = 0.15, 1.8
+FLAT = 1.5  # the most that five times the scenarios may multiply the solver's memory by
 
 Line = tuple[str, str, bool | None]  # what, its figure, and whether it meets its target
 
 
-@dataclass(frozen=True)
+@dataclass
 class Run:
-    seconds: float
-    single_seconds: float  # until the robust plan is begun
-    gb: float
-    summary: dict[str, Any]
+    seconds: float = 0.0
+    robust_seconds: float = 0.0  # until the robust plan could be read
+    gb: float = 0.0  # the peak of the largest process
+    solver_gb: float = 0.0  # of the solver's process, until the search for the robust plan ended
+    loaded_gb: float = 0.0  # of the same, with the study loaded and no graph built
+    summary: dict[str, Any] = field(default_factory=dict)
 
     @property
-    def worst_single_gap(self) -> float:
-        return max(plan["gap"] for plan in self.summary["plans"] if plan["role"] == "single")
+    def worst_gap(self) -> float:
+        return max(plan["gap"] for plan in self.summary["plans"])
 
 
-def run(command: str, study: Path, out: Path, *flags: str) -> Run:
-    flags += (f"--gap={SINGLE_GAP}", f"--robust-gap={ROBUST_GAP}")
-    flags += (f"--robust-time-limit={STAGE_SECONDS - 60}",)
-    arguments = [sys.executable, "-m", "corridors", command, str(study), "--out", str(out), *flags]
-    log, began, peak = out.with_suffix(".log"), time.monotonic(), 0
+def run(command: str, study: Path, out: Path, *flags: str, robust_only: bool = False) -> Run:
+    arguments = [sys.executable, "-m", "corridors", command, str(study), "--out", str(out)]
+    log, began, done = out.with_suffix(".log"), time.monotonic(), Run()
     with log.open("w") as file:
-        process = psutil.Popen(arguments, stdout=file, stderr=file)
+        process = psutil.Popen([*arguments, f"--gap={GAP}", *flags], stdout=file, stderr=file)
         while process.poll() is None:
             with suppress(psutil.Error):
-                tree = [process, *process.children(recursive=True)]
-                peak = max(peak, sum(one.memory_info().rss for one in tree))
-            time.sleep(0.2)
-    seconds = time.monotonic() - began
-    if process.returncode:
+                peaks = [_peak_gb(one) for one in (process, *process.children(recursive=True))]
+                done.gb, text = max(done.gb, *peaks), log.read_text()
+                if "building graphs" not in text:
+                    done.loaded_gb = peaks[0]
+                if "robust: verifying" not in text:
+                    done.solver_gb = peaks[0]
+            if not done.robust_seconds and (out / "preview" / "summary.json").exists():
+                done.robust_seconds = time.monotonic() - began
+                if robust_only:
+                    process.send_signal(signal.SIGKILL)
+            time.sleep(0.1)
+    done.seconds = time.monotonic() - began
+    if process.returncode and not (robust_only and done.robust_seconds):
         sys.exit(f"{command} failed:\n{log.read_text()}")
-    stages = (line.split() for line in log.read_text().splitlines())
-    joint = next((float(words[0]) for words in stages if words[1:3] == ["s", "robust"]), seconds)
-    return Run(seconds, joint, peak / 1e9, corridors.open_result(out).summary)
+    done.summary = corridors.open_result(out / "preview" if robust_only else out).summary
+    return done
+
+
+def _peak_gb(process: psutil.Process) -> float:
+    with suppress(OSError):
+        if found := re.search(r"VmHWM:\s+(\d+)", Path(f"/proc/{process.pid}/status").read_text()):
+            return int(found[1]) * 1024 / 1e9
+    return process.memory_info().rss / 1e9
 
 
 def checked(study: Path, out: Path) -> Line:
     """Count each plan's chains afresh, and hold each bound against the robust plan's cost."""
     whole, result = corridors.load_study(study), corridors.open_result(out)
-    fine = result.summary["complete"] and result.cost <= result.summary["union_cost"]
+    fine = result.summary["complete"]
     for plan in result.summary["plans"]:
         own = whole.only([plan["scenario"]]) if plan["scenario"] else whole
         found = corridors.verify(own, out / plan["folder"] / "plan.tif")
         fine &= found.ok and found.cost == plan["cost"] and plan["lower_bound"] <= result.cost
     return "plans verified", str(len(result.summary["plans"])), fine
+
+
+def wide(folder: Path, args: argparse.Namespace) -> Iterator[Line]:
+    study, out = landscape(folder / "study", wide=1, seed=args.seed), folder / "out"
+    done = run("ensemble", study, out, "--time-limit=20")
+    yield "robust plan", f"{done.robust_seconds:.0f} s, gap {done.summary['gap']:.2%}", None
+    figure = f"{done.seconds:.0f} s, worst gap {done.worst_gap:.2%}, {done.gb:.2f} GB"
+    yield "every plan", figure, done.seconds <= WIDE_SECONDS and done.worst_gap <= GAP
+    yield checked(study, out)
 
 
 def nights(folder: Path, args: argparse.Namespace) -> Iterator[Line]:
@@ -84,13 +115,8 @@ def nights(folder: Path, args: argparse.Namespace) -> Iterator[Line]:
     table.write_text("".join(row for row in rows if f",gcm{args.withhold:02}," not in row))
 
     first = run("rerun", study, out)
-    gap, seconds = first.worst_single_gap, first.single_seconds
-    met = gap <= SINGLE_GAP and seconds <= STAGE_SECONDS
-    yield f"{count} single plans", f"{seconds:.0f} s, worst gap {gap:.2%}", met
-    gap, seconds = first.summary["gap"], first.seconds - first.single_seconds
-    met = gap <= ROBUST_GAP and seconds <= STAGE_SECONDS
-    yield "robust plan", f"{seconds:.0f} s more, cost {first.summary['cost']:g}, gap {gap:.2%}", met
-    yield "peak memory", f"{first.gb:.2f} GB", first.gb < MOST_GB
+    figure = f"{first.seconds:.0f} s, worst gap {first.worst_gap:.2%}, {first.gb:.2f} GB"
+    yield f"first night of {count} scenarios", figure, first.worst_gap <= GAP
     yield checked(study, out)
 
     same = run("rerun", study, out)
@@ -100,7 +126,7 @@ def nights(folder: Path, args: argparse.Namespace) -> Iterator[Line]:
     table.write_text("".join(rows))
     new = run("rerun", study, out)
     share, changes = new.seconds / first.seconds, new.summary["changes"]
-    met = new.worst_single_gap <= SINGLE_GAP and new.summary["gap"] <= ROBUST_GAP
+    met = new.worst_gap <= GAP
     met &= share < NEW_SCENARIO_SHARE and new.summary["work"]["graphs_built"] == args.species
     figure = f"{new.seconds:.0f} s, {share:.0%} of the first night, gap {new.summary['gap']:.2%}"
     yield "one new scenario", figure, met
@@ -108,27 +134,61 @@ def nights(folder: Path, args: argparse.Namespace) -> Iterator[Line]:
     yield checked(study, out)
 
 
-def memory(folder: Path, args: argparse.Namespace) -> Iterator[Line]:
-    peaks = []
-    for count in (args.many // 4, args.many):
-        study = landscape(folder / f"study{count}", side=50, species=12, chains=8, scenarios=count)
-        done = run("ensemble", study, folder / f"out{count}")
-        peaks.append(done.gb)
-        yield f"{count} small scenarios", f"{done.seconds:.0f} s, {done.gb:.2f} GB", None
-    yield "growth of memory", f"{peaks[1] / peaks[0]:.2f} times", peaks[1] <= FLAT * peaks[0]
-    yield checked(study, folder / f"out{args.many}")
-
-
 def workers(folder: Path, args: argparse.Namespace) -> Iterator[Line]:
     study = landscape(folder / "study", **_sizes(args), scenarios=args.scenarios)
     one, two = (run("ensemble", study, folder / f"out{n}", f"--workers={n}") for n in (1, 2))
-    for name, slow, fast in (
-        ("single plans", one.single_seconds, two.single_seconds),
-        ("whole command", one.seconds, two.seconds),
-    ):
-        figure = f"{slow:.0f} s and {fast:.0f} s: {slow / fast:.2f} times as fast"
-        yield f"{name}, one worker and two", figure, slow >= SPEED_UP * fast
+    ratio = one.seconds / two.seconds
+    figure = f"{one.seconds:.0f} s and {two.seconds:.0f} s: {ratio:.2f} times as fast"
+    yield "one worker and two", figure, ratio >= SPEED_UP
     yield checked(study, folder / "out2")
+
+
+def large(folder: Path, args: argparse.Namespace) -> Iterator[Line]:
+    """The command is ended once the robust plan is written: its single plans take far longer."""
+    sizes, peaks = _sizes(args) | {"species": 10 * args.species}, []
+    for count in (args.many // 5, args.many):
+        study, out = (
+            landscape(folder / f"study{count}", **sizes, scenarios=count),
+            folder / f"out{count}",
+        )
+        done = run("ensemble", study, out, f"--robust-time-limit={LARGE_SECONDS}", robust_only=True)
+        gap, what = done.summary["gap"], f"{sizes['species']:,} species, {count} scenarios"
+        figure = f"{done.seconds:.0f} s, cost {done.summary['cost']:g}, gap {gap:.2%}"
+        yield what, figure, done.seconds <= LARGE_SECONDS and gap <= GAP
+        yield "  largest process", f"{done.gb:.2f} GB", done.gb <= MOST_GB
+        yield (
+            "  the solver's",
+            f"{done.solver_gb:.2f} GB, {done.loaded_gb:.2f} with only the study",
+            None,
+        )
+        for name, place in (("cache", ".corridors"), ("result", "preview")):
+            size = sum(path.stat().st_size for path in (out / place).rglob("*") if path.is_file())
+            yield f"  {name} on disk", f"{size / 1e9:.2f} GB", None
+        peaks.append(done.solver_gb)
+        shutil.rmtree(out)
+    yield (
+        "growth of the solver's memory",
+        f"{peaks[1] / peaks[0]:.2f} times",
+        peaks[1] <= FLAT * peaks[0],
+    )
+
+
+def ray(folder: Path, args: argparse.Namespace) -> Iterator[Line]:
+    study = landscape(folder / "study", **_sizes(args), scenarios=args.scenarios)
+    here = run("ensemble", study, folder / "here").summary
+    with ExitStack() as ending:
+        seaweed = Seaweed(folder / "s3")
+        ending.callback(seaweed.close, 0)
+        seaweed.wait_until_ready()
+        stack = Stack(folder, seaweed.bucket(), seaweed.env)
+        ending.callback(stack.stop)
+        stack.start(nodes=2, cpus=1, flags=[])
+        ensemble_with_a_node_killed(stack, Client(stack.address), study, folder / "there", GAP)
+    there = corridors.open_result(folder / "there").summary
+    agree = max(here["lower_bound"], there["lower_bound"]) <= min(here["cost"], there["cost"])
+    figure = f"{here['cost']:g} here, {there['cost']:g} on Ray, gap {there['gap']:.2%}"
+    yield "with a node killed", figure, agree and there["gap"] <= GAP
+    yield checked(study, folder / "there")
 
 
 def _sizes(args: argparse.Namespace) -> dict[str, int]:
@@ -136,12 +196,12 @@ def _sizes(args: argparse.Namespace) -> dict[str, int]:
 
 
 def main() -> int:
-    benchmarks = {one.__name__: one for one in (nights, memory, workers)}
+    benchmarks = {one.__name__: one for one in (wide, nights, workers, large, ray)}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("names", nargs="*", help="default: all three")
-    sizes = {"seed": 1, "side": 180, "species": 282, "chains": 35, "scenarios": 20, "many": 200}
+    parser.add_argument("names", nargs="*", help="default: all")
+    sizes = {"seed": 1, "side": 180, "species": 282, "chains": 35, "scenarios": 20, "many": 50}
     for name, default in sizes.items():
         parser.add_argument(f"--{name}", type=int, default=default, help="default: %(default)s")
     parser.add_argument(

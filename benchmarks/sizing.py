@@ -22,8 +22,6 @@ import corridors
 from corridors.graph_builder import build_graph
 from corridors.graph_builder.cache import encode
 from corridors.graph_builder.storage import write_graphs
-from corridors.model import Problem
-from corridors.solver.plain.reduction import reduce
 
 MIB = 1 << 20
 
@@ -40,7 +38,6 @@ def graphs_of(path: Path, folder: Path) -> dict[str, float]:
     )
     seconds = time.process_time() - began
     write_graphs(folder / "graphs", graphs)
-    needs = reduce(Problem(study.land, study.goal, graphs)).instance.needs
     count = len(graphs)
     return {
         "graphs": count,
@@ -48,8 +45,7 @@ def graphs_of(path: Path, folder: Path) -> dict[str, float]:
         "suitable cells in one": sum(graph.demand.habitat.size for graph in graphs) / count,
         "bytes of one, as the solver gets it": (folder / "graphs").stat().st_size / count,
         "bytes of one in the cache": sum(len(encode(graph)) for graph in graphs) / count,
-        "open graphs": len(needs),
-        "open arcs": sum(len(need.network.head) for need in needs),
+        "open graphs": sum(graph.existing < graph.required for graph in graphs),
     }
 
 

@@ -137,7 +137,7 @@ def test_an_ensemble_keeps_its_finished_plans_when_the_solver_is_killed(stack, v
     rows += [f"s{n},collapse,2010,gone.tif,1" for n in range(len(rows) // 2)]
     (tmp_path / "maps.csv").write_text("\n".join([header, *rows]))
     request = SolveEnsembleRequest(study=client.upload_study(study))
-    request.limits.time_limit.seconds = 3600
+    request.limits.time_limit.seconds, request.options.robust_time_limit.seconds = 3600, 1
     victim.run = run = client.submit(request)
 
     def one_plan_done():
@@ -151,7 +151,7 @@ def test_an_ensemble_keeps_its_finished_plans_when_the_solver_is_killed(stack, v
     with_a_plan(run, attempts=2)  # only a lone plan reports its value
     run.cancel()
     run.download(tmp_path / "out")
-    assert corridors.open_result(tmp_path / "out").summary["work"]["plans_reused"] == 1
+    assert corridors.open_result(tmp_path / "out").summary["work"]["plans_reused"] == 2
     plan = tmp_path / "out" / "scenarios" / "endless" / "plan.tif"
     assert corridors.verify(corridors.load_study(study).only(["endless"]), plan).ok
 

@@ -51,7 +51,9 @@ def fan_out(
 def _as_part(context: Context, stage: str, done: int, total: int) -> Context:
     def report(progress: Progress) -> None:
         counts = (done, total) if total > 1 else (0, 0)
-        context.report(Progress(stage, *counts, progress.value, progress.lower_bound))
+        closing = total == 1 and progress.stage in ("verifying", "writing")
+        name = f"{stage}: {progress.stage}" if closing else stage
+        context.report(Progress(name, *counts, progress.value, progress.lower_bound))
 
     report(Progress(stage))
     return replace(context, report=report)
