@@ -9,6 +9,6 @@ let panel;
       row.cells[0].replaceChildren(panel.link(species, scenario));
     });
   }
-  document.querySelectorAll("table").forEach(enliven);
+  document.querySelectorAll(".scroll table").forEach(enliven);
   document.body.dataset.ready = "true";
 })();
