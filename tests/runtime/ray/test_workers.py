@@ -8,7 +8,7 @@ import pytest
 from ray import exceptions
 
 from corridors.model import InputError
-from corridors.runtime.ray.workers import asking_ray
+from corridors.runtime.ray.workers import TaskFailed, asking_ray
 from corridors.runtime.rpc.status import reason_of
 from corridors_client import Client
 from corridors_client.v1.solver_pb2 import RerunRequest
@@ -20,12 +20,16 @@ from tests.support.remote import endless_study, refusal_of
     ("error", "reason"),
     [
         (exceptions.AuthenticationError("WrongClusterID"), "UNAVAILABLE"),
+        (exceptions.RayTaskError("f", "", RuntimeError("WrongClusterID")), "UNAVAILABLE"),
         (exceptions.RpcError("GCS is away"), "UNAVAILABLE"),
         (RuntimeError("the core worker has shut down"), "UNAVAILABLE"),
         (exceptions.WorkerCrashedError(), "UNAVAILABLE"),
-        (exceptions.RayTaskError("f", "", MemoryError()), "GAVE_UP"),
-        (exceptions.RayTaskError("f", "", InputError("typo", "mend it")), "INVALID_INPUT"),
-        (exceptions.RayTaskError("f", "", KeyError("ours")), "INTERNAL"),
+        (exceptions.RayTaskError("f", "", TaskFailed(MemoryError())), "GAVE_UP"),
+        (
+            exceptions.RayTaskError("f", "", TaskFailed(InputError("typo", "mend it"))),
+            "INVALID_INPUT",
+        ),
+        (exceptions.RayTaskError("f", "", TaskFailed(KeyError("ours"))), "INTERNAL"),
     ],
 )
 def test_rays_errors_queue_a_run_again_and_a_tasks_own_do_not(error, reason):

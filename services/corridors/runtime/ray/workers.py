@@ -1,5 +1,6 @@
 """Ray as the place where tasks run."""
 
+import logging
 import math
 import random
 from collections.abc import Callable, Iterable, Iterator
@@ -22,6 +23,7 @@ from corridors.model.parallel import ordered_map
 from corridors.runtime.errors import ApiError, Crashed
 from corridors.runtime.store.temporary import use_own_folder
 
+log = logging.getLogger(__name__)
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 RETRIES = 3  # when a worker or its node dies
@@ -31,33 +33,45 @@ _NO_MEMORY = (
 )
 
 
+class TaskFailed(Exception):
+    """Carries what a task's own code raised, as Ray reports its own errors in the same way."""
+
+
 @contextmanager
 def asking_ray() -> Iterator[None]:
     """A task's own error as it was raised, and any of Ray's as a reason to try again."""
     try:
         yield
-    except RayTaskError as error:
-        if isinstance(error.cause, MemoryError):
-            raise ApiError("GAVE_UP", _NO_MEMORY) from error
-        raise error.cause from error
-    except OutOfMemoryError as error:
-        raise ApiError("GAVE_UP", _NO_MEMORY) from error
-    except (WorkerCrashedError, NodeDiedError, LocalRayletDiedError) as error:
-        raise Crashed(
-            "UNAVAILABLE",
-            f"its Ray worker kept dying ({type(error).__name__}), perhaps for lack of memory"
-            "\n  give the workers more memory, or make the study smaller",
-        ) from error
-    except TypeError:  # what cannot be pickled is a fault of ours
-        raise
     except Exception as error:
-        raise ApiError("UNAVAILABLE", f"Ray failed with {type(error).__name__}") from error
+        raise _translated(error) from error
+
+
+def _translated(error: BaseException) -> BaseException:
+    cause = error.cause if isinstance(error, RayTaskError) else error
+    if own := isinstance(cause, TaskFailed):
+        [cause] = cause.args
+    if isinstance(cause, MemoryError | OutOfMemoryError):
+        return ApiError("GAVE_UP", _NO_MEMORY)
+    if own:
+        return cause
+    log.warning("Ray failed: %s", error)
+    name = type(cause).__name__
+    if isinstance(cause, WorkerCrashedError | NodeDiedError | LocalRayletDiedError):
+        return Crashed(
+            "UNAVAILABLE",
+            f"its Ray worker kept dying ({name}), perhaps for lack of memory"
+            "\n  give the workers more memory, or make the study smaller",
+        )
+    return ApiError("UNAVAILABLE", f"Ray failed with {name}")
 
 
 @ray.remote(max_retries=RETRIES)
 def _task(function: Callable[..., Any], *arguments: Any) -> tuple[Any, str]:
-    use_own_folder()
-    return function(*arguments), this_node()
+    try:
+        use_own_folder()
+        return function(*arguments), this_node()
+    except Exception as error:
+        raise TaskFailed(error) from error
 
 
 def this_node() -> str:
