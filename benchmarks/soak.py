@@ -1,6 +1,6 @@
 """Many small runs, while every part of the stack is killed and paused.
 
-    python -m benchmarks.soak [--runs 500] [--faults 100] [--seed 1] [--logs DIR]
+    python -m benchmarks.soak [--runs 500] [--faults 100] [--seed 1] [--minutes M] [--logs DIR]
 
 It starts SeaweedFS, a Ray head, two nodes, two solvers and the other two services on loopback,
 signals only those, and restarts what ends, as Kubernetes would. The studies are synthetic. Exits 1
@@ -167,7 +167,7 @@ def make_jobs(count: int, folder: Path, luck: random.Random) -> list[Job]:
     return [Job(f"soak-{n}", JOBS[n % len(JOBS)], *luck.choice(optima)) for n in range(count)]
 
 
-def soak(chaos: Chaos, jobs: list[Job], count: int, folder: Path) -> bool:
+def soak(chaos: Chaos, jobs: list[Job], count: int, minutes: float, folder: Path) -> bool:
     address = "ipv4:" + ",".join(solver.address for solver in chaos.solvers)
     clients, stopping = [Client(address), Client(address)], threading.Event()
     clients[0].submit(api.SolveEnsembleRequest(study=clients[0].upload_study(jobs[0].study))).wait()
@@ -185,6 +185,7 @@ def soak(chaos: Chaos, jobs: list[Job], count: int, folder: Path) -> bool:
         try:
             for number, fault in enumerate(faults):
                 first, last = (len(jobs) * n // count for n in (number, number + 1))
+                chaos.supervise(began + 60 * minutes * number / count - time.monotonic())
                 # Or on a slow machine, the same few runs would meet every fault.
                 chaos.supervise(STUCK_SECONDS, partial(ended_at_least, first - BACKLOG))
                 for job in jobs[first:last]:
@@ -226,6 +227,7 @@ def main() -> None:
     parser.add_argument("--runs", type=int, default=500)
     parser.add_argument("--faults", type=int, default=100)
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--minutes", type=float, default=0, help="to spread the faults over")
     parser.add_argument("--logs", type=Path, help="keep the parts' logs here")
     options = parser.parse_args()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -239,7 +241,7 @@ def main() -> None:
         stack = Stack(options.logs or folder, store.bucket(), store.env)
         ending.callback(stack.stop)
         stack.start(nodes=2, cpus=1, flags=["--lease-seconds", LEASE_SECONDS, "--max-runs", 1])
-        right = soak(Chaos(stack, store, luck), jobs, options.faults, folder)
+        right = soak(Chaos(stack, store, luck), jobs, options.faults, options.minutes, folder)
     sys.exit(0 if right else 1)
 
 
