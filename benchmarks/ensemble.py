@@ -5,7 +5,7 @@
 wide     the wide ensemble: every plan to 1%
 nights   a first night, one with nothing changed, and one with a new scenario
 workers  two workers against one
-large    ten times the species, under 10 and 50 scenarios, until the robust plan is written
+large    ten times the species, under 10 and 50 scenarios, for the robust plan alone
 ray      one ensemble here, and on two Ray nodes of which one is killed in mid-run
 
 Exits 1 if a check fails or a target is missed.
@@ -14,7 +14,6 @@ Exits 1 if a check fails or a target is missed.
 import argparse
 import re
 import shutil
-import signal
 import sys
 import tempfile
 import time
@@ -55,7 +54,7 @@ class Run:
         return max(plan["gap"] for plan in self.summary["plans"])
 
 
-def run(command: str, study: Path, out: Path, *flags: str, robust_only: bool = False) -> Run:
+def run(command: str, study: Path, out: Path, *flags: str) -> Run:
     arguments = [sys.executable, "-m", "corridors", command, str(study), "--out", str(out)]
     log, began, done = out.with_suffix(".log"), time.monotonic(), Run()
     with log.open("w") as file:
@@ -66,17 +65,15 @@ def run(command: str, study: Path, out: Path, *flags: str, robust_only: bool = F
                 done.gb, text = max(done.gb, *peaks), log.read_text()
                 if "building graphs" not in text:
                     done.loaded_gb = peaks[0]
-                if "robust: verifying" not in text:
+                if "verifying" not in text:
                     done.solver_gb = peaks[0]
             if not done.robust_seconds and (out / "preview" / "summary.json").exists():
                 done.robust_seconds = time.monotonic() - began
-                if robust_only:
-                    process.send_signal(signal.SIGKILL)
             time.sleep(0.1)
     done.seconds = time.monotonic() - began
-    if process.returncode and not (robust_only and done.robust_seconds):
+    if process.returncode:
         sys.exit(f"{command} failed:\n{log.read_text()}")
-    done.summary = corridors.open_result(out / "preview" if robust_only else out).summary
+    done.summary = corridors.open_result(out).summary
     return done
 
 
@@ -144,14 +141,13 @@ def workers(folder: Path, args: argparse.Namespace) -> Iterator[Line]:
 
 
 def large(folder: Path, args: argparse.Namespace) -> Iterator[Line]:
-    """The command is ended once the robust plan is written: its single plans take far longer."""
     sizes, peaks = _sizes(args) | {"species": 10 * args.species}, []
     for count in (args.many // 5, args.many):
         study, out = (
             landscape(folder / f"study{count}", **sizes, scenarios=count),
             folder / f"out{count}",
         )
-        done = run("ensemble", study, out, f"--robust-time-limit={LARGE_SECONDS}", robust_only=True)
+        done = run("solve", study, out, f"--time-limit={LARGE_SECONDS}")
         gap, what = done.summary["gap"], f"{sizes['species']:,} species, {count} scenarios"
         figure = f"{done.seconds:.0f} s, cost {done.summary['cost']:g}, gap {gap:.2%}"
         yield what, figure, done.seconds <= LARGE_SECONDS and gap <= GAP
@@ -161,9 +157,8 @@ def large(folder: Path, args: argparse.Namespace) -> Iterator[Line]:
             f"{done.solver_gb:.2f} GB, {done.loaded_gb:.2f} with only the study",
             None,
         )
-        for name, place in (("cache", ".corridors"), ("result", "preview")):
-            size = sum(path.stat().st_size for path in (out / place).rglob("*") if path.is_file())
-            yield f"  {name} on disk", f"{size / 1e9:.2f} GB", None
+        size = sum(path.stat().st_size for path in out.iterdir())
+        yield "  result on disk", f"{size / 1e9:.2f} GB", None
         peaks.append(done.solver_gb)
         shutil.rmtree(out)
     yield (

@@ -58,24 +58,24 @@ def read_graphs(path: Path) -> tuple[Graph, ...]:
 
 
 def _read(file: io.BufferedIOBase) -> tuple[Any, ...]:
-    def revive(node: Any) -> Any:
-        if isinstance(node, list):
-            return tuple(map(revive, node))
-        if not isinstance(node, dict):
-            return node
-        if node["kind"] == "array":
+    def revive(node: dict[str, Any]) -> Any:
+        """JSON's objects end in the order in which their arrays were written."""
+        if node.get("kind") == "array":
             array = np.empty(node["shape"], node["dtype"])
             if array.dtype.kind not in "biuf" or file.readinto(array.data) != array.nbytes:
                 raise ValueError
             return array
-        return _KINDS[node["kind"]](**{k: revive(v) for k, v in node["fields"].items()})
+        if "fields" in node:
+            own = node["fields"].items()
+            return _KINDS[node["kind"]](**{k: tuple(v) if type(v) is list else v for k, v in own})
+        return node
 
     values: list[Any] = []
     while header := file.readline():
         if header != _HEADER:
             raise Unreadable("a file of graphs is damaged, or from a newer release of Corridors")
         try:
-            values += revive(json.loads(file.readline()))
-        except (KeyError, TypeError, ValueError) as error:
+            values += json.loads(file.readline(), object_hook=revive)
+        except (AttributeError, KeyError, TypeError, ValueError) as error:
             raise Unreadable("a file of graphs in the store is damaged") from error
     return tuple(values)

@@ -4,12 +4,15 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import get_args
+from typing import TYPE_CHECKING, get_args
 
 from corridors.graph_builder import Built, GraphCache, build_graphs
 from corridors.inputs import Study
 from corridors.model import Cells, Control, InputError, Method, Progress, Threads, Workers
 from corridors.model.parallel import core_count
+
+if TYPE_CHECKING:
+    from corridors.runtime.store import Store
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,7 @@ class Context:
     interrupted: Callable[[], bool] = lambda: False
     report: Callable[[Progress], None] = lambda progress: None
     build: Callable[[Study], Built] | None = None  # the graph-builder service, where there is one
+    scratch: "Store | None" = None  # that workers on other machines can reach
 
     def graphs(self, study: Study) -> Built:
         if self.build:

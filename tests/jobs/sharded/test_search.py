@@ -5,11 +5,12 @@ import pytest
 
 import corridors
 from corridors import jobs, solver
+from corridors.jobs import robust
 from corridors.jobs.sharded import search, tracing
 from corridors.model import VerificationError
 from corridors.results import read_csv
 from tests.support import landscapes
-from tests.support.ensembles import Futures, hedge, random_futures
+from tests.support.ensembles import Futures, alone, files_of, hedge, random_futures
 
 
 @pytest.fixture(autouse=True)
@@ -64,23 +65,36 @@ def test_the_plan_and_what_each_omission_saves_equal_brute_force(tmp_path, seed)
 @pytest.mark.parametrize(("seed", "goal"), [(1, {}), (2, {}), (3, {"boundary_penalty": 0.2})])
 def test_it_equals_one_solve_of_every_demand_and_holds_fewer(tmp_path, held, seed, goal):
     futures = correlated(tmp_path, seed, 8, goal=goal)
-    robust = futures.ensemble().robust
-    assert max(held) < robust.summary["size"]["open_demands"]
+    plan = futures.ensemble().robust
+    assert max(held) < plan.summary["size"]["open_demands"]
     whole = corridors.solve(futures.path)
-    assert (robust.status, whole.status) == ("optimal", "optimal")
-    assert robust.lower_bound == pytest.approx(whole.lower_bound)
-    assert robust.summary["size"] == whole.summary["size"]
+    assert (plan.status, whole.status) == ("optimal", "optimal")
+    assert plan.lower_bound == pytest.approx(whole.lower_bound)
+    assert plan.summary["size"] == whole.summary["size"]
     for column in ("species", "scenario", "required", "achieved"):
-        assert robust.species[column].tolist() == whole.species[column].tolist()
+        assert plan.species[column].tolist() == whole.species[column].tolist()
 
 
 @pytest.mark.parametrize("seed", [4, 5])
 def test_with_no_time_the_plan_is_feasible_and_has_no_cell_to_spare(tmp_path, seed):
     futures = correlated(tmp_path, seed, 5)
-    robust = futures.ensemble(limits=jobs.Limits(time_limit=0)).robust
-    assert corridors.verify(futures.path, robust).ok
-    assert robust.lower_bound <= corridors.solve(futures.path).cost <= robust.cost * (1 + 1e-9)
-    assert_no_cell_to_spare(futures.problem(), robust.cells)
+    plan = futures.ensemble(limits=jobs.Limits(time_limit=0)).robust
+    assert corridors.verify(futures.path, plan).ok
+    assert plan.lower_bound <= corridors.solve(futures.path).cost <= plan.cost * (1 + 1e-9)
+    assert_no_cell_to_spare(futures.problem(), plan.cells)
+
+
+def test_a_large_solve_uses_shards_and_writes_the_same_files(tmp_path, monkeypatch):
+    futures, written = hedge(tmp_path), []
+    futures.add("ash", "dry", [7], [])
+    futures.add("ash", "wet", [6], [7])
+    for large in (np.inf, 0):
+        monkeypatch.setattr(robust, "LARGE", large)
+        result = jobs.solve(futures.study(), jobs.Limits(), alone())
+        assert bool(result.problem.graphs) == bool(large)
+        written.append(files_of(result.write(tmp_path / f"out{large}", gis=False)))
+    for name in written[0].keys() - {"summary.json"}:
+        assert written[0][name] == written[1][name], name
 
 
 def test_a_night_traces_only_what_has_changed(tmp_path, monkeypatch):

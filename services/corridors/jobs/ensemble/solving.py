@@ -9,7 +9,7 @@ import numpy as np
 
 from corridors import solver
 from corridors.inputs.diagnostics import merge_notes
-from corridors.jobs.context import Context
+from corridors.jobs.context import Context, Limits
 from corridors.jobs.ensemble.cache import EnsembleCache
 from corridors.jobs.ensemble.plan_requests import CachedPlan, PlanRequest, omission
 from corridors.jobs.sharded.search import Earlier, Search, can_shard
@@ -41,37 +41,56 @@ def with_notes(source: Source, notes: Notes) -> Source:
     return replace(source, notes=(*source.notes, *merge_notes(notes[0]), *notes[1]))
 
 
-def solve_task(
-    land: Land, cache: EnsembleCache, task: PlanTask, context: Context
-) -> CachedPlan | InputError:
-    request, goal, limits = task.request, task.request.goal, task.request.limits
-    ends, robust = time.monotonic() + limits.time_limit, request.role == "robust"
-    closing = 1 + sum(shard.links for shard in task.request.shards) / _LINKS_A_SECOND
-    control = context.control(limits, task.start, min(closing, limits.time_limit / 2))
-    review, binding = None, request.question.demands
-    try:
-        if can_shard(goal, limits.method):
-            search = Search(land, goal, task.request.shards, control, context, task.earlier)
-            plan, review, notes = search.run(keep_traces=robust)
-            problem, binding = Problem(land, goal, ()), sorted(search.binding)
-            del search
-        else:  # the solver holds every demand
-            problem = whole_problem(land, goal, task.request.shards)
-            plan = solver.solve(problem, replace(control, known_bound=task.earlier.bound))
-            notes = notes_of(problem.graphs)
-    except InputError as fault:  # such as a budget that is too small
-        return fault.with_traceback(None)
+def find_plan(
+    land: Land,
+    goal: Goal,
+    shards: Sequence[Shard],
+    source: Source,
+    limits: Limits,
+    context: Context,
+    start: Cells | None,
+    earlier: Earlier | None = None,
+    keep_traces: bool = False,
+    spent: float = 0.0,
+) -> tuple[Result, list[str] | None]:
+    """Also the demands that prove its bound, or None for all."""
+    ends, earlier = time.monotonic() + limits.time_limit - spent, earlier or Earlier()
+    closing = 1 + sum(shard.links for shard in shards) / _LINKS_A_SECOND
+    control = context.control(limits, start, spent + min(closing, (limits.time_limit - spent) / 2))
+    review, binding = None, None
+    if can_shard(goal, limits.method):
+        search = Search(land, goal, shards, control, context, earlier)
+        plan, review, notes = search.run(keep_traces)
+        problem, binding = Problem(land, goal, ()), sorted(search.binding)
+    else:  # the solver holds every demand
+        problem = whole_problem(land, goal, shards)
+        plan = solver.solve(problem, replace(control, known_bound=earlier.bound))
+        notes = notes_of(problem.graphs)
     if time.monotonic() > ends:
         late = f"The time limit of {limits.time_limit:g} s was too short, and was overrun."
         plan = replace(plan, notes=(*plan.notes, late))
-    context.report(Progress("writing", value=plan.value, lower_bound=plan.lower_bound))
     options = asdict(limits) | {"time_limit": min(limits.time_limit, 1e9)}
-    source = replace(task.source, settings=task.source.settings | {"options": options})
-    result = Result(problem, plan, with_notes(source, notes), [omission(request.left_out)], review)
+    source = replace(source, settings=source.settings | {"options": options})
+    return Result(problem, plan, with_notes(source, notes), review=review), binding
+
+
+def solve_task(
+    land: Land, cache: EnsembleCache, task: PlanTask, context: Context
+) -> CachedPlan | InputError:
+    request, robust = task.request, task.request.role == "robust"
+    terms = request.goal, request.shards, task.source, request.limits
+    try:
+        result, binding = find_plan(land, *terms, context, task.start, task.earlier, robust)
+    except InputError as fault:  # such as a budget that is too small
+        return fault.with_traceback(None)
+    context.report(Progress("writing", value=result.plan.value, lower_bound=result.lower_bound))
+    result = result.adding(omission(request.left_out))
     record = CachedPlan.of(result, request, cache, task.folder)
     record.binding = binding
     if robust:
-        proving = _rows_of(result, task, set(binding))
+        proving = _rows_of(
+            result, task, set(request.question.demands if binding is None else binding)
+        )
         record.drivers = {kind: cost_drivers(result, kind, proving) for kind in KINDS}
     cache.put(request.key, record)
     return record

@@ -49,23 +49,27 @@ class Tracer:
         return review.with_fewer_habitats(DETAIL_BYTES / self.shards), notes_of(problem.graphs)
 
     def _traced(self, item: Item) -> tuple[Problem, Plan, list[Diagnosis]]:
-        """The last plan's trace stands for each demand that can use no cell that has changed."""
+        """The last plan's trace stands for each demand that can use no cell that has changed.
+
+        Its chains stand while they hold. New cells might shorten them, which only a plan that is
+        kept from night to night forgoes.
+        """
         (shard, given), land, cells = item, self.land, self.plan.cells
         problem, held = Problem(land, self.goal, tuple(shard.graphs())), land.held(cells)
         before, kept = self._kept(shard, len(problem.graphs))
-        changes = np.concatenate([[0], np.cumsum(held != land.held(before))])
-        traces = []
+        changed, traces = held != land.held(before), []
+        changes, gains = (np.r_[0, np.cumsum(mask)] for mask in (changed, changed & held))
         for position, (graph, trace) in enumerate(zip(problem.graphs, kept, strict=True)):
-            core = graph.core
-            if not trace or (changes[core.starts + core.lengths] > changes[core.starts]).any():
+            starts, ends = graph.core.starts, graph.core.starts + graph.core.lengths
+            if not trace or (changes[ends] > changes[starts]).any():
                 chains = given.get(position)
-                chains = measure(graph, land, self.goal, held).chains if chains is None else chains
+                if chains is None and trace and held[trace[0]].all():
+                    chains = trace[0] if self.keep or (gains[ends] == gains[starts]).all() else None
+                if chains is None:
+                    chains = measure(graph, land, self.goal, held).chains
                 needed = needed_cells(graph, land, self.goal, held, len(chains))
-                trace = (
-                    chains,
-                    *(trace[1:-1] if trace else diagnose(problem, graph, needed)[:-1]),
-                    needed,
-                )
+                limits = trace[1:-1] if trace else diagnose(problem, graph, needed)[:-1]
+                trace = chains, *limits, needed
             traces.append(trace)
         if self.keep and (changes[-1] or not kept[0]):
             shard.store.put(traces_key(shard.key), dumps([shard.content, cells, traces]))

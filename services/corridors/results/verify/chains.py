@@ -114,11 +114,11 @@ def _chain_faults(
         yield "a chain uses a cell that the plan does not protect"
     if not _suitable(demand, chains, len(held)).all():
         yield "a chain uses a cell in a period when it is unsuitable"
-    moves = (
-        demand.dispersal.allows(step, chains[:, step], chains[:, step + 1], width)
-        for step in range(periods - 1)
-    )
-    if not all(allowed.all() for allowed in moves):
+    steps = [slice(step, step + 1) for step in range(periods - 1)]
+    if len(demand.dispersal.reach) == 1:  # every step has the same reach, so one call does
+        steps = [slice(0, periods - 1)]
+    moves = ((s.start, chains[:, :-1][:, s].ravel(), chains[:, 1:][:, s].ravel()) for s in steps)
+    if not all(demand.dispersal.allows(*move, width).all() for move in moves):
         yield "a chain disperses too far"
     if (np.diff(np.sort(chains, axis=0), axis=0) == 0).any():
         yield "two chains share a cell in one period"

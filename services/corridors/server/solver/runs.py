@@ -123,6 +123,7 @@ class _Task:
             interrupted=reporter.interrupted,
             report=reporter.report,
             build=build,
+            scratch=reporter.scratch.under("shards"),
         )
         with tempfile.TemporaryDirectory(prefix="corridors-") as folder:
             out = Path(folder, "result")
