@@ -17,8 +17,8 @@ from pathlib import Path
 import corridors
 from benchmarks.command import landscape
 from corridors.graph_builder import build_graph
-from corridors.model import Problem
-from corridors.solver.plain.reduction import reduce
+from corridors.model import Control, Problem
+from corridors.solver.presolve import presolved, whole_instance
 
 SIZES = {"cape": (180, 282), "three times": (312, 846), "ten times": (570, 2820)}
 NOISE = 1.15  # between two timings of the same work
@@ -46,7 +46,7 @@ def measure(path: Path) -> Costs:
     demands = [demand for batch in study.batches() for demand in batch.read()]
     read = time.process_time()
     graphs = tuple(build_graph(demand, study.land, study.goal) for demand in demands)
-    reduce(Problem(study.land, study.goal, graphs))
+    presolved(whole_instance(Problem(study.land, study.goal, graphs), Control(threads=1)))
     return Costs(
         study.land.grid.size * sum(demand.habitat.periods for demand in demands),
         read - began,

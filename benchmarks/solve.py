@@ -17,11 +17,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from corridors.flow.repair import buy_chains
 
 import corridors
 from benchmarks.command import Measured, corridors_command, landscape
 from corridors import flow, jobs
-from corridors.flow.repair import buy_chains
 
 PROGRESS = re.compile(r"([\d.]+) s .* plan ([\d,.]+)  bound ([\d,.]+)")
 

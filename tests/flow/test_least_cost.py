@@ -4,15 +4,21 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
+from hypothesis import strategies as st
+from scipy import sparse
+from scipy.optimize import linprog
 
-from corridors.flow.bottleneck import minimum_cut
-from corridors.flow.mincost import shortest_chains
-from corridors.flow.need import population_of, requirement_of
+from corridors.flow.commodity import population_of, requirement_of
+from corridors.flow.evaluate import measure
+from corridors.flow.general.arc_model import node_model
+from corridors.flow.min_cut import minimum_cut
 from corridors.flow.routing import Router
+from corridors.graph_builder import build_graph
 from corridors.model import Goal
-from corridors.results.verify.flows import chain_lengths
+from corridors.results.verify.flows import chain_lengths, check_flows
 from tests.support.landscapes import seeds
+from tests.support.shapes import dispersal_of
 from tests.support.variations import Paths, random_study
 
 
@@ -21,13 +27,34 @@ def test_shortest_chains_equal_enumeration(seed):
     problem = random_study(seed, Goal(), (3, 3), species=1, periods=1 + seed % 4)
     (graph,), land = problem.graphs, problem.land
     count, _, length, _ = Paths(graph.demand, land, Goal()).chain_sets()
-    demand = graph.demand
-    chains = shortest_chains(
-        demand.habitat, demand.dispersal, land.grid, land.usable, demand.target, "cells"
-    )
+    demand, chains = graph.demand, measure(graph, land, Goal(), land.usable).chains
     assert chains.shape == (count.max(), len(demand.periods))
     found = chain_lengths(graph, land, Goal(), chains).sum()
     assert found == pytest.approx(length[count == count.max()].min())
+
+
+@pytest.mark.parametrize("reward", [None, 4.0])
+@given(seeds, st.booleans())
+def test_wide_chains_and_flows_equal_a_linear_program(reward, seed, risky):
+    rng = np.random.default_rng(seed)
+    goal = Goal(distance_weight=1, risk_weight=risky, shortfall_penalty=reward)
+    problem = random_study(seed, goal, (6, 12), species=1)
+    demand = replace(problem.graphs[0].demand, dispersal=dispersal_of("circle", 7), target=25)
+    land, held = problem.land, problem.land.usable & (rng.random(72) < 0.9)
+    commodity = requirement_of(build_graph(demand, land, goal), land.grid, goal)
+    found = Router(commodity).route(held)
+    model = node_model(commodity, commodity.network(held))
+    assume(len(model.head) and model.final.any())
+    worth, rows = min(commodity.reward, 1e4), sparse.vstack([model.usage(), model.arrival()[None]])
+    sides, balance = np.r_[model.slot_capacity, commodity.limit], model.balance()
+    best = linprog(
+        model.price - worth * model.arrival(), rows, sides, balance, np.zeros(balance.shape[0])
+    )
+    assert found.price - worth * found.amount == pytest.approx(best.fun, abs=1e-6)
+
+    individuals = Goal(flow="individuals")
+    graph = build_graph(replace(demand, individuals=1e3), land, individuals)
+    check_flows(graph, land, individuals, held, measure(graph, land, individuals, held))
 
 
 @pytest.mark.parametrize(
@@ -43,12 +70,14 @@ def test_shortest_chains_equal_enumeration(seed):
 def test_a_warm_restart_equals_a_cold_start(goal, seed):
     problem, rng = random_study(seed, goal, (7, 7), species=1), np.random.default_rng(seed)
     graph, land = problem.graphs[0], problem.land
-    need = replace(requirement_of(graph, land.grid, goal), limit=9)
-    need = population_of(graph, land.grid, goal) if goal.objective == "population" else need
-    warm, held = Router(need), land.usable.copy()
+    commodity = replace(requirement_of(graph, land.grid, goal), limit=9)
+    commodity = (
+        population_of(graph, land.grid, goal) if goal.objective == "population" else commodity
+    )
+    warm, held = Router(commodity), land.usable.copy()
     for _ in range(12):
-        found, afresh = warm.route(held), Router(need).route(held)
-        assert found.rank(need)[0] == pytest.approx(afresh.rank(need)[0], abs=1e-8)
+        found, afresh = warm.route(held), Router(commodity).route(held)
+        assert found.rank(commodity)[0] == pytest.approx(afresh.rank(commodity)[0], abs=1e-8)
         assert goal.allows_shortfall or found.price == pytest.approx(afresh.price)
         held = (held ^ (rng.random(len(held)) < 0.1)) & land.usable
 

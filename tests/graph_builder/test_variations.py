@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
-from corridors.flow import unfolding
+from corridors.flow.general import cell_disjoint
 from corridors.graph_builder import build_graph, needed
 from corridors.model import Goal, InputError
 from corridors.results import Assessment
@@ -51,7 +51,7 @@ def test_two_chains_may_not_share_a_cell_in_separate_spells():
 @given(seeds)
 def test_past_the_limit_on_memories_the_required_flow_is_bracketed(seed):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(unfolding, "SPARE_ARCS", -(10**9))
+        patch.setattr(cell_disjoint, "SPARE_ARCS", -(10**9))
         problem = unlocked(seed, STRICT, (2, 3), periods=5)
     (graph,), truth = problem.graphs, BruteForce(problem)
     assert graph.required <= truth.required[0] <= (graph.ceiling or graph.required)
@@ -59,7 +59,7 @@ def test_past_the_limit_on_memories_the_required_flow_is_bracketed(seed):
 
 
 def test_an_unproven_required_flow_is_said(monkeypatch):
-    monkeypatch.setattr(unfolding, "SPARE_ARCS", -(10**9))
+    monkeypatch.setattr(cell_disjoint, "SPARE_ARCS", -(10**9))
     demand = drawn("#.#..", ".#.#.", "..#.#", target=2)
     assessment = Assessment(problem_of(priced(1, 5), STRICT, [demand]))
     assert (assessment.species["required"][0], assessment.species["possible_at_most"][0]) == (1, 2)

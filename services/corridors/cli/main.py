@@ -78,7 +78,7 @@ def run(arguments: list[str] | None = None) -> int:
 def main() -> None:
     status = run()
     gc.freeze()  # or the exit spends a third of a second on collecting the libraries
-    highs = sys.modules.get("corridors.solver.highs")
+    highs = sys.modules.get("corridors.lp.highs")
     if highs and highs.still_running():
         sys.stdout.flush()
         sys.stderr.flush()

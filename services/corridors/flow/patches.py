@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from corridors.flow.circulation import Circulation
+from corridors.flow.general.min_cost_flow import Circulation
 from corridors.model import Cells, Floats, Grid, Mask
 
 _HEADROOM = 256

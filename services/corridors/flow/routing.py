@@ -1,91 +1,149 @@
-"""The best route for a need within given land, whatever its kind."""
+"""The best route for a commodity within given land, whatever its kind."""
 
+import copy
 import math
 from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
+from scipy import sparse
 
-from corridors.flow.engines import NetworkEngine, ProgramEngine, engine_for, quick_flow
-from corridors.flow.greedy import greedy_chains
-from corridors.flow.need import Need
-from corridors.flow.program import Program
+from corridors.flow.chains.cheapest import cheapest_chains
+from corridors.flow.chains.essential import critical_nodes
+from corridors.flow.chains.max_flow import no_chains, reroute, trace
+from corridors.flow.commodity import Commodity
+from corridors.flow.general.cell_disjoint import arc_model_of
+from corridors.flow.general.engines import CirculationEngine, ProgramEngine
+from corridors.flow.general.greedy import greedy_chains
+from corridors.flow.general.max_flow import maximum_flow, moves_of
+from corridors.flow.general.program import Program
 from corridors.flow.route import Route, route_of_chains
-from corridors.flow.unfolding import lattice_of
-from corridors.model import Floats, Mask
+from corridors.model import Cells, Flows, Mask, no_cells
 
-PATIENCE = 10.0  # seconds for one integer program of Definition 2
+SECONDS = 10.0  # for one integer program of Definition 2
+
+
+class Engine(Protocol):
+    def route(self, held: Mask, seconds: float, only_in_full: bool) -> Route: ...
 
 
 class Router:
-    """Routes one need again and again. It is quickest when the land changes little."""
+    """Routes one commodity again and again. It is quickest when the land changes little."""
 
-    def __init__(self, need: Need) -> None:
-        self.need = need
-        self._scope = np.zeros(len(need.cells), bool)  # the cells that the engine knows
-        self._engine: NetworkEngine | ProgramEngine | None = None
+    def __init__(self, commodity: Commodity) -> None:
+        self.commodity = commodity
+        self._scope = np.zeros(len(commodity.cells), bool)  # the cells that the engine knows
+        self._outside = commodity.cells
+        self._engine: Engine | None = None
 
     def focus(self, land: Mask) -> None:
         """Say that the coming routes lie within `land`."""
-        scope = land[self.need.cells]
+        scope = land[self.commodity.cells]
         if (scope != self._scope).any():
-            self._scope, self._engine = scope, None
+            self._scope, self._outside, self._engine = scope, self.commodity.cells[~scope], None
 
     def route(
         self,
         held: Mask,
         known: Route | None = None,
         *,
-        patience: float = PATIENCE,
+        seconds: float = SECONDS,
         only_in_full: bool = False,
     ) -> Route:
-        """The best route, and under Definition 2 the best found within `patience` seconds.
+        """The best route, and under Definition 2 the best found within `seconds`.
 
         It is never worse than what `held` keeps of a `known` route. With `only_in_full`, a route
         that is sure to fall short of the limit need not be the best.
         """
-        need, fallback = self.need, None
-        if need.kind == "all-periods":
+        commodity, fallback = self.commodity, None
+        if commodity.kind == "all-periods":
             fallback = self._without_search(held, known)
-            if fallback.amount >= need.limit and not fallback.price:
-                return replace(fallback, ceiling=need.limit, least=True)
-        if (held[need.cells] & ~self._scope).any():
-            self._scope, self._engine = self._scope | held[need.cells], None
-        if self._engine is None:
-            scope = np.zeros(len(held), bool)
-            scope[need.cells[self._scope]] = True
-            self._engine = engine_for(need, lattice_of(need, scope))
-        found = self._engine.route(held, patience, only_in_full)
-        if fallback and fallback.rank(need) < found.rank(need):
+            if fallback.amount >= commodity.limit and not fallback.price:
+                return replace(fallback, ceiling=commodity.limit, least=True)
+        if self._engine is None or held.take(self._outside).any():
+            scope = held.copy()
+            scope[commodity.cells[self._scope]] = True
+            self.focus(scope)
+            self._engine = _engine_for(commodity, scope)
+        found = self._engine.route(held, seconds, only_in_full)
+        if fallback and fallback.rank(commodity) < found.rank(commodity):
             return replace(fallback, ceiling=found.ceiling, least=found.least)
         return found
 
+    def critical_cells(self, held: Mask) -> Cells:
+        """Some cells that every full route in `held` uses, where that is quick to tell."""
+        return self._engine.critical(held) if isinstance(self._engine, _Chains) else no_cells()
+
     def _without_search(self, held: Mask, known: Route | None) -> Route:
-        need = self.need
-        options = [need.witness, known.chains if known else None]
+        commodity = self.commodity
+        options = [commodity.witness, known.chains if known else None]
         kept = [chains[held[chains].all(axis=1)] for chains in options if chains is not None]
-        if not kept or (self._engine is None and max(map(len, kept)) < need.limit):
-            kept.append(greedy_chains(need, held))
-        routes = [route_of_chains(need, chains) for chains in kept]
-        return min(routes, key=lambda route: route.rank(need))
+        if not kept or (self._engine is None and max(map(len, kept)) < commodity.limit):
+            kept.append(greedy_chains(commodity, held))
+        routes = [route_of_chains(commodity, chains) for chains in kept]
+        return min(routes, key=lambda route: route.rank(commodity))
 
 
-def least_toll(need: Need, usable: Mask, toll: Floats, patience: float = PATIENCE) -> Route:
-    """A route that carries as much as possible and pays little to enter cells. Ignore its price."""
-    lattice = lattice_of(need, usable)
-    entered = lattice.cell[lattice.head]
-    stays = (lattice.tail >= 0) & (lattice.cell[lattice.tail] == entered)
-    share = lattice.gain / np.maximum(lattice.capacity[lattice.head], 1e-12)
-    price = np.where(stays, 0.0, np.minimum(toll[entered] * share, 1e6 * toll.max()))
-    tolled = replace(need, reward=np.inf, per_distance=1.0)  # any weight: the lattice is priced
-    lattice = replace(lattice, price=price)
-    return quick_flow(need, lattice, usable) or engine_for(tolled, lattice).route(
-        usable, patience, True
-    )
+def most_chains_possible(commodity: Commodity) -> float:
+    """A ceiling on the chains under Definition 2 that holds even where its model is not exact."""
+    model, limit = arc_model_of(commodity, "outer"), commodity.limit
+    every_slot = np.ones(len(model.slot_cell), bool)
+    relaxed = Program(model, limit).solve(every_slot, -model.arrival(), 0.0, limit)
+    return math.floor(min(limit, 1e-6 - relaxed.bound))
 
 
-def most_chains_possible(need: Need, held: Mask) -> float:
-    """A ceiling on the chains under Definition 2 that holds even where its lattice is not exact."""
-    lattice = lattice_of(need, held, "outer")
-    every_slot = np.ones(len(lattice.slot_cell), bool)
-    relaxed = Program(lattice, need.limit).solve(every_slot, -lattice.arrival(), 0.0, need.limit)
-    return math.floor(min(need.limit, 1e-6 - relaxed.bound))
+def _engine_for(commodity: Commodity, scope: Mask) -> Engine:
+    if commodity.kind == "per-period":
+        return _Chains(commodity, scope)
+    if commodity.kind == "individuals" and not commodity.priced:
+        return _Individuals(commodity, scope)
+    model = arc_model_of(commodity.within(scope))
+    if commodity.kind == "individuals" or not len(model.head):
+        return CirculationEngine(commodity, model)
+    return ProgramEngine(commodity, model)
+
+
+class _Chains:
+    def __init__(self, commodity: Commodity, scope: Mask) -> None:
+        self._commodity, self._network = commodity, commodity.network(scope)
+        self._moves = commodity.moves(self._network) if commodity.priced else None
+        self._flow = no_chains(self._network)
+
+    def route(self, held: Mask, seconds: float, only_in_full: bool) -> Route:
+        commodity, network, limit = self._commodity, self._network, int(self._commodity.limit)
+        open_ = held.take(network.cell)
+        count = reroute(network, self._flow, open_, limit)
+        if self._moves is None or (only_in_full and count < limit):
+            chains = network.cell[trace(network, self._flow)]
+        else:
+            chains = network.cell[
+                cheapest_chains(network, self._moves, open_, limit, commodity.reward)
+            ]
+        price = float(commodity.chain_prices(chains).sum()) if commodity.priced else 0.0
+        return Route(len(chains), price, chains, ceiling=count, least=True)
+
+    def critical(self, held: Mask) -> Cells:
+        network, limit = self._network, int(self._commodity.limit)
+        flow = copy.deepcopy(self._flow)
+        if reroute(network, flow, held.take(network.cell), limit + 1) > limit:
+            return no_cells()
+        return network.cell[critical_nodes(network, flow)]
+
+
+class _Individuals:
+    def __init__(self, commodity: Commodity, scope: Mask) -> None:
+        self._commodity, self._network = commodity, commodity.network(scope)
+        self._capacity = commodity.capacities(self._network)
+
+    def route(self, held: Mask, seconds: float, only_in_full: bool) -> Route:
+        commodity, network = self._commodity, self._network
+        capacity = self._capacity * held.take(network.cell)
+        amount, residual = maximum_flow(network, capacity, commodity.limit)
+        tail, head, sent = moves_of(residual)
+        moves = sparse.coo_array((sent, (tail, head)), (len(capacity),) * 2)
+        moves.sum_duplicates()
+        step = np.repeat(np.arange(len(network.layer) - 1, dtype=np.int32), np.diff(network.layer))
+        origin, destination = network.cell[moves.row], network.cell[moves.col]
+        flows = Flows(step[moves.row], origin, destination, moves.data, moves.data)
+        chains = np.empty((0, commodity.core.periods), np.int32)
+        return Route(amount, 0.0, chains, flows, ceiling=amount, least=True)

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from corridors import flow
-from corridors.flow.need import bare_need
+from corridors.flow.commodity import bare_commodity
 from corridors.flow.routing import Router
 from corridors.graph_builder.needed import with_essential_cells
 from corridors.model import Demand, Goal, Graph, InputError, Land, no_cells
@@ -18,16 +18,16 @@ def build_graph(demand: Demand, land: Land, goal: Goal) -> Graph:
         )
     target = float(demand.target if demand.individuals is None else demand.individuals)
     core = flow.on_some_chain(demand.habitat.within(land.usable), demand.dispersal, land.grid.width)
-    need = bare_need(demand, core, land.grid, goal, target)
-    existing = Router(need).route(land.protected).amount
+    commodity = bare_commodity(demand, core, land.grid, goal, target)
+    existing = Router(commodity).route(land.protected).amount
     if reaches(existing, target):
         return Graph(demand, core, target, target, target, no_cells())
-    router = Router(need)
+    router = Router(commodity)
     most = router.route(land.usable)
     required = target if reaches(most.amount, target) else most.amount
     if reaches(existing, required):
         return Graph(demand, core, target, required, required, no_cells())
     if required < target:
-        router = Router(replace(need, limit=required))
+        router = Router(replace(commodity, limit=required))
     graph = Graph(demand, core, target, required, existing, no_cells())
     return with_essential_cells(graph, land, router, most)

@@ -24,13 +24,13 @@ def _needed_cells(router: Router, land: Land, route: Route) -> tuple[Cells, bool
 
     Only proven cells are listed. The flag says whether every other cell was proven dispensable.
     """
-    limit, deadline = router.need.limit, time.monotonic() + SECONDS
+    limit, deadline = router.commodity.limit, time.monotonic() + SECONDS
 
     def without(cells: Cells | int) -> Route:
         land_left = land.usable.copy()
         land_left[cells] = False
-        patience = max(0.0, deadline - time.monotonic()) / 4
-        return router.route(land_left, route, patience=patience, only_in_full=True)
+        seconds = max(0.0, deadline - time.monotonic()) / 4
+        return router.route(land_left, route, seconds=seconds, only_in_full=True)
 
     suspects = route.cells[land.for_sale[route.cells]]
     if not len(suspects) or reaches(without(suspects).amount, limit):

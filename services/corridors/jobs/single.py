@@ -7,7 +7,7 @@ from dataclasses import replace
 from corridors import solver
 from corridors.inputs import Study
 from corridors.jobs.context import Context, Limits
-from corridors.model import Cells, Graph, Problem, Progress
+from corridors.model import Cells, Goal, Graph, Problem, Progress
 from corridors.results import Assessment, Result, Source
 
 
@@ -69,6 +69,15 @@ def source_of(study: Study, graphs: Sequence[Graph]) -> Source:
 
 def closing_seconds(problem: Problem) -> float:
     """Time to keep back for tracing the chains, checking them and writing the files."""
-    links = sum(min(g.required, g.demand.target) * g.core.periods for g in problem.graphs)
+    links = sum(_width(graph, problem.goal) * graph.core.periods for graph in problem.graphs)
     nodes = sum(graph.demand.habitat.size for graph in problem.graphs)
-    return 1.5 + links / 40_000 + nodes / 10_000_000 + problem.land.grid.size / 1_000_000
+    return 0.8 + links / 100_000 + nodes / 5_000_000 + problem.land.grid.size / 1_000_000
+
+
+def _width(graph: Graph, goal: Goal) -> float:
+    """About how many cells of each period its proof passes through."""
+    capacity, cells = graph.demand.capacity, graph.core.size / graph.core.periods
+    if goal.objective == "population":
+        return min(graph.required, cells) + cells / 10
+    each = 1.0 if goal.flow == "chains" or capacity is None or not cells else float(capacity.mean())
+    return min(graph.required / (each or 1.0), cells)

@@ -32,8 +32,6 @@ def tradeoff(
 
     The time limit is for each plan. An interruption keeps the points that are finished.
     """
-    from corridors.solver.variations import Budgets
-
     check_request(study.goal, limits, points, budgets)
     began = time.monotonic()
     problem = Problem(study.land, study.goal, context.graphs(study).graphs)
@@ -55,21 +53,17 @@ def tradeoff(
     if budgets:
         amounts = sorted(set(map(float, budgets)))
     else:
-        shortest = solver.solve(with_goal(objective="distance"), control("least distance", None))
-        capped = with_goal(max_distance=shortest.value)
-        try:
-            ends.append(solver.solve(capped, control("cheapest at least distance", shortest.cells)))
-        except InputError:  # Definition 2's chains were not found again in time
-            ends.append(shortest)
+        ends.append(solver.solve(with_goal(objective="distance"), control("least distance", None)))
         amounts = _spaced(min(plan.cost for plan in ends), ends[-1].cost, points, problem)
 
-    sweep, plans = Budgets(with_goal(objective="distance", budget=amounts[0])), list[Plan]()
+    plans = list[Plan]()
     for number, budget in enumerate(amounts, 1):
         if plans and context.interrupted():
             break
         known = [plan for plan in (*ends[::-1], *plans) if _within(plan, budget)]
         start = ends[-1] if len(ends) > 1 and _within(ends[-1], budget) else (known or ends)[-1]
-        plans.append(sweep.solve(budget, control(f"point {number} of {len(amounts)}", start.cells)))
+        terms = control(f"point {number} of {len(amounts)}", start.cells)
+        plans.append(solver.solve(with_goal(objective="distance", budget=budget), terms))
 
     context.report(Progress("verifying"))
     source, found = source_of(study, problem.graphs), []
@@ -120,7 +114,7 @@ def _best_at(budget: float, plans: Sequence[Plan], index: int, gap: float) -> Pl
     own = plans[index]
     best = min((plan for plan in (own, *plans) if _within(plan, budget)), key=lambda p: p.value)
     bound = max(plan.lower_bound for plan in plans[index:])
-    if math.isclose(bound, best.value, rel_tol=1e-9):  # further above it, verification refuses
+    if math.isclose(bound, best.value, rel_tol=1e-6):  # further above it, verification refuses
         bound = best.value
     plan = replace(best, lower_bound=bound, status=own.status, notes=own.notes)
     if plan.gap <= gap:

@@ -28,7 +28,7 @@ class Verification:
 def verify(
     study: Study, cells: Cells, context: Context, notes: tuple[str, ...] = ()
 ) -> Verification:
-    from corridors.flow.measure import measure
+    from corridors.flow.evaluate import measure
     from corridors.results.verify.flows import goal_faults
 
     land, goal = study.land, study.goal

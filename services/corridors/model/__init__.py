@@ -1,6 +1,6 @@
 """Plain immutable values that every stage shares. No I/O."""
 
-from corridors.model.arrays import Cells, Floats, Mask, cells_of, no_cells
+from corridors.model.arrays import Cells, Floats, Mask, cells_of, distinct, no_cells
 from corridors.model.control import Control, Method, Progress
 from corridors.model.demand import Demand, Graph
 from corridors.model.dispersal import Dispersal, Kernel
@@ -38,6 +38,7 @@ __all__ = [
     "VerificationError",
     "Workers",
     "cells_of",
+    "distinct",
     "no_cells",
     "relative_gap",
 ]

@@ -60,6 +60,7 @@ class Land:
     transformed: Mask
     cost: Floats  # NaN where the cell cannot be bought, locked-out cells included
     locked_in: Mask  # new cells that every plan holds and pays for; all are for sale
+    unit: Cells | None = None  # the first cell of each cell's planning unit; None: each is its own
 
     @cached_property
     def for_sale(self) -> Mask:
@@ -68,6 +69,10 @@ class Land:
     @cached_property
     def usable(self) -> Mask:
         return self.protected | self.for_sale
+
+    def units_of(self, cells: Cells) -> Cells:
+        """For each cell, the unit that it is bought with. A unit goes by its first cell."""
+        return cells if self.unit is None else self.unit[cells]
 
     def held(self, new_cells: Cells) -> Mask:
         """The cells that are protected once `new_cells` are bought."""

@@ -1,18 +1,13 @@
-"""From graphs to a plan and a bound on how much better any plan could be."""
+"""From graphs to a plan and a bound on how much better any plan could be.
+
+docs/method.md tells the whole story.
+"""
 
 from corridors.model import Control, Plan, Problem
 
 
 def solve(problem: Problem, control: Control) -> Plan:
-    # Each method is imported on use, because CVXPY is slow to load.
-    if control.method == "paper":
-        from corridors.solver import paper
+    # Imported on use, so that commands which solve nothing start sooner.
+    from corridors.solver import stages
 
-        return paper.solve(problem, control)
-    if problem.goal.is_plain:
-        from corridors.solver import plain
-
-        return plain.solve(problem, control)
-    from corridors.solver import variations
-
-    return variations.solve(problem, control)
+    return stages.solve(problem, control)

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from corridors import flow
-from corridors.flow.maxflow import IDLE, augment
-from corridors.flow.measure import measure
-from corridors.flow.need import requirement_of
+from corridors.flow.chains.max_flow import no_chains, reroute
+from corridors.flow.commodity import requirement_of
+from corridors.flow.evaluate import measure
 from corridors.flow.routing import Router
 from corridors.jobs.context import Context
 from corridors.jobs.ensemble.cache import Document
@@ -66,17 +66,14 @@ def counter(land: Land, goal: Goal, plans: Sequence[Cells]) -> Callable[[Graph],
         network = flow.network_of(
             graph.core.within(anywhere), graph.demand.dispersal, land.grid.width
         )
-        place, idle = (
-            np.searchsorted(cells, network.cell),
-            np.full(len(network.cell), IDLE, np.int32),
-        )
+        place, chains = np.searchsorted(cells, network.cell), no_chains(network)
         wanted = int(graph.required)
-        return np.array([augment(network, held[place], idle.copy(), wanted) for held in holdings])
+        return np.array([reroute(network, chains, held[place], wanted) for held in holdings])
 
     def amounts(graph: Graph) -> Floats:
         router = _router(graph, land, goal)
         router.focus(anywhere)
-        return np.array([router.route(land.held(p), patience=_PATIENCE).amount for p in plans])
+        return np.array([router.route(land.held(p), seconds=_PATIENCE).amount for p in plans])
 
     return chains if _is_max_flow(goal) else amounts
 

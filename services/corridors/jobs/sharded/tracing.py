@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from corridors.flow.measure import measure
+from corridors.flow.evaluate import measure
 from corridors.graph_builder.storage import Unreadable, dumps, loads
 from corridors.jobs.sharded.shard import Shard
 from corridors.model import Cells, Goal, Graph, Land, Plan, Problem, Proof

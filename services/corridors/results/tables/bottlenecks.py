@@ -20,8 +20,8 @@ _EXPLANATION = (
 
 def bottleneck(graph: Graph, land: Land, goal: Goal, within: Mask) -> Bottleneck:
     # Imported on use: reading a stored result should not wait for the kernels.
-    from corridors.flow.bottleneck import minimum_cut
-    from corridors.flow.need import requirement_of
+    from corridors.flow.commodity import requirement_of
+    from corridors.flow.min_cut import minimum_cut
 
     return minimum_cut(requirement_of(graph, land.grid, goal), within)
 

@@ -156,7 +156,7 @@ class _Task:
 
 def _retire_if_busy() -> None:
     """HiGHS can outrun its limit and be left behind. Only the worker's end stops it."""
-    highs = sys.modules.get("corridors.solver.highs")
+    highs = sys.modules.get("corridors.lp.highs")
     if highs and highs.still_running():
         threading.Thread(target=_retire, args=(highs.still_running,), daemon=True).start()
 

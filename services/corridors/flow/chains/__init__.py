@@ -1,0 +1,1 @@
+"""Chains under Definition 1: flows in which every node carries one unit or none."""

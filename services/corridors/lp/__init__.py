@@ -1,0 +1,1 @@
+"""Linear and integer programs: their matrix form, and the one boundary with HiGHS."""

@@ -1,0 +1,1 @@
+"""Ways to find plans. Nothing here gives a bound."""

@@ -1,0 +1,1 @@
+"""The search, which brings the plan and the bound together."""

@@ -1,0 +1,192 @@
+"""Improve the plan and the bound, region by region, until they meet or the search must stop.
+
+Work is shared out in rounds and measured in steps and nodes, and its answers are taken in a fixed
+order. So a search that ends by proof repeats exactly, on any number of threads.
+"""
+
+import logging
+import math
+import threading
+from collections.abc import Iterable
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from corridors.model import Cells, Control, distinct
+from corridors.solver.benders import solving
+from corridors.solver.incumbent import Incumbent
+from corridors.solver.instance import Solution, needs_arcs
+from corridors.solver.relaxation.relaxation import STEPS, Relaxation
+from corridors.solver.search.bounding import Bounding, instance_of
+from corridors.solver.search.improving import Exchange, Improving
+from corridors.solver.search.regions import Region, grow, regions_of
+from corridors.solver.search.root import converge
+from corridors.solver.search.scenarios import choose
+
+_VAIN_DIVES = 2  # in a row, after which other searches take their place
+_SMALL = 3_000  # nodes: branching comes before any other search
+_NEIGHBOURHOODS = 4  # in each round
+
+log = logging.getLogger(__name__)
+
+
+def search(incumbent: Incumbent, control: Control, rounds: float = math.inf) -> None:
+    over = threading.Event()
+    until_done = replace(
+        control,
+        interrupted=lambda: over.is_set() or incumbent.close_enough() or control.interrupted(),
+    )
+    if until_done.expired():
+        return
+    with ThreadPoolExecutor(control.threads) as pool:
+        try:
+            Search(incumbent, until_done, pool).run(rounds)
+        finally:
+            over.set()
+
+
+class Search:
+    def __init__(self, incumbent: Incumbent, control: Control, pool: Executor) -> None:
+        self._incumbent, self._control, self._pool = incumbent, control, pool
+        self._instance = instance = incumbent.instance
+        self._bounds: dict[Region, float] = {}  # as they rise within a round
+        self._lock = threading.Lock()
+        self._round, self._dives_left = 0, _VAIN_DIVES
+        self._relaxation: Relaxation | None = None
+        self._root: solving.ReducedCosts | None = None
+        if instance.choices:
+            cuts, self._share = choose(incumbent, control, pool)
+        else:
+            self._relaxation = converge(incumbent, control, pool)
+            self._share = self._relaxation.share()
+            cuts = [] if control.expired() else self._relaxation.cuts(instance)
+        self._regions = [Region(instance.units, tuple(cuts), incumbent.bound)]
+        if instance.is_covering:
+            self._relaxation = None  # the largest thing in memory
+            if relaxed := solving.relax(instance, incumbent.best, cuts, self._share, 2, control):
+                incumbent.raise_bound(relaxed.bound)
+                self._regions = regions_of(instance, relaxed.binding)
+        elif self._relaxation and not control.expired():
+            self._root = self._relaxation.bound()[1]
+
+    def run(self, rounds: float) -> None:
+        incumbent, instance = self._incumbent, self._instance
+        if instance.is_covering:
+            self._improve((self._window(region), incumbent.best.units) for region in self._regions)
+        while not self._control.expired() and rounds > 0:
+            before, rounds = (incumbent.best, incumbent.bound), rounds - 1
+            self._settle()
+            self._reconcile()
+            still_open = [(len(region.units), region.effort) for region in self._open()]
+            log.debug(
+                "plan %g, bound %g, open %s", incumbent.best.value, incumbent.bound, still_open
+            )
+            hopeless = any(region.stalled for region in self._regions)
+            endless = self._control.deadline == math.inf or len(instance.units) < _SMALL / 10
+            if hopeless and endless and before == (incumbent.best, incumbent.bound):
+                return
+
+    def _settle(self) -> None:
+        """Give a round to the open regions that have had the fewest, and to the plan."""
+        instance, plan, still_open = self._instance, self._incumbent.best, self._open()
+        effort = min((region.effort for region in still_open), default=0)
+        due = sorted((r for r in still_open if r.effort == effort), key=lambda r: -len(r.cuts))
+        self._bounds = {region: region.bound for region in self._regions}
+        widest = sorted(due, key=lambda r: r.bound - r.part_of(instance, plan).value)[:1]
+        large = not instance.is_covering and sum(c.size for c in instance.commodities) > _SMALL
+        diving, submit = self._dives_left > 0, self._pool.submit
+        searches = [
+            submit(self._improving().improve, self._window(region), plan.units, effort, diving)
+            for region in widest
+            if (effort or large) and (diving or instance.is_covering)
+        ]
+        dived = diving and bool(searches)
+        tasks = {region: submit(self._bound, region, plan, self._round) for region in due}
+        if not instance.is_covering and effort:
+            count = 100 + 50 * (effort % 5)
+            searches += [
+                submit(self._improving().branch_nearby, count) for _ in range(_NEIGHBOURHOODS)
+            ]
+        gained = self._take(searches)
+        if dived:
+            self._dives_left = _VAIN_DIVES if gained[0] else self._dives_left - 1
+        self._regions = [tasks[r].result() if r in tasks else r for r in self._regions]
+        self._incumbent.raise_bound(sum(region.bound for region in self._regions))
+
+    def _bound(self, region: Region, plan: Solution, seed: int) -> Region:
+        instance, control = self._instance, self._control
+        if self._relaxation and any(map(needs_arcs, instance.commodities)) and region.effort:
+            for _ in range(6):
+                self._relaxation.step(STEPS, control)
+            self._relaxation.take_in(0.005, control, plan)
+            if not control.expired():
+                bound, self._root = self._relaxation.bound()
+                self._incumbent.raise_bound(bound)
+        local, on_bound = instance_of(region, instance, plan), partial(self._raise_bound, region)
+        bounding = Bounding(local, self._share, control, seed, on_bound, self._root)
+        return bounding.settle(replace(region, best=region.answer(instance, plan)))
+
+    def _reconcile(self) -> None:
+        """Where the regions' answers undercut the plan, bring the plan down or grow the regions."""
+        instance, incumbent = self._instance, self._incumbent
+        for region, units in self._undercuts():
+            incumbent.offer(units, region.best)
+        if not instance.is_covering:
+            return
+        self._improve((self._window(region), units) for region, units in self._undercuts())
+        if self._control.expired() or any(region.effort < 2 for region in self._open()):
+            return
+        together = self._answers()
+        if instance.bought(together).better_than(incumbent.best) and not incumbent.offer(together):
+            self._improve([(instance.units, together)])
+            self._regions = grow(instance, self._regions, self._answers(), self._share)
+
+    def _open(self) -> list[Region]:
+        return [r for r in self._regions if not r.is_solved(self._instance, self._incumbent.best)]
+
+    def _answers(self) -> Cells:
+        plan = self._incumbent.best
+        return distinct(*(region.answer(self._instance, plan).units for region in self._regions))
+
+    def _undercuts(self) -> Iterable[tuple[Region, Cells]]:
+        """Each region whose answer is better than its part of the plan, and the plan with it."""
+        for region in self._regions:
+            plan = self._incumbent.best
+            if region.best and region.answer(self._instance, plan) is region.best is not plan:
+                yield region, Exchange(region.units, region.best.units).applied_to(plan.units)
+
+    def _window(self, region: Region) -> Cells:
+        """The units that a region's commodities could use, within it or not."""
+        instance = self._instance
+        cells = (instance.by_key[key].cells for key in {cut.key for cut in region.cuts})
+        return distinct(region.units, instance.units_for(distinct(*cells)))
+
+    def _improving(self) -> Improving:
+        self._round += 1
+        incumbent, plan = self._incumbent, self._incumbent.best
+
+        def on_gain(exchange: Exchange, saved: float) -> None:
+            if incumbent.gap and incumbent.close_enough(plan.value - saved):  # it need not wait
+                incumbent.offer(exchange.applied_to(plan.units), exchange.known)
+
+        return Improving(self._instance, self._share, plan, self._control, self._round, on_gain)
+
+    def _improve(self, windows_and_starts: Iterable[tuple[Cells, Cells]]) -> None:
+        improving = self._improving()
+        self._take([self._pool.submit(improving.improve, *task, 0) for task in windows_and_starts])
+
+    def _take(self, tasks: list[Future[Exchange]]) -> list[bool]:
+        incumbent, gained = self._incumbent, []
+        for exchange in (task.result() for task in tasks):
+            units = exchange.applied_to(incumbent.best.units)
+            gained.append(exchange.known is not None and incumbent.offer(units, exchange.known))
+        return gained
+
+    def _raise_bound(self, region: Region, bound: float) -> None:
+        with self._lock:
+            bound = self._instance.rounded(bound)
+            if bound > self._bounds.get(region, np.inf):
+                self._bounds[region] = bound
+                self._incumbent.raise_bound(sum(self._bounds.values()))
