@@ -16,6 +16,9 @@ def init(
         str | None, typer.Option(help='How far every species moves: "square 1", "5 km".')
     ] = None,
     chains: Annotated[int | None, typer.Option(min=0, help="The target of every species.")] = None,
+    range_share: Annotated[
+        float | None, typer.Option(min=0, max=1, help="Or the target as a share of today's range.")
+    ] = None,
     threshold: Annotated[
         float | None, typer.Option(help="The value from which a cell is suitable.")
     ] = None,
@@ -41,6 +44,7 @@ def init(
         out,
         dispersal=dispersal,
         chains=chains,
+        range_share=range_share,
         threshold=threshold,
         threshold_rule=threshold_rule,
         pattern=pattern or (),

@@ -39,6 +39,8 @@ def parse_period(text: str) -> Period | None:
     if found := _YEAR.fullmatch(text):
         year = found[1] or found[2] or found[3]
         return Period(int(year), 1, text if found[2] else year)
+    if re.fullmatch(r"\d(\.\d+)?[eE]\+?0?3", text) and float(text).is_integer():
+        return parse_period(f"{float(text):.0f}")
     if found := _RANGE.fullmatch(text):
         first, last = int(found[1]), int(found[1][: 4 - len(found[2])] + found[2])
         if last >= first:

@@ -25,6 +25,7 @@ from corridors.model import InputError
 from corridors.model.goal import Flow, Goal
 
 FORMAT = 1
+TARGETS = ("chains", "area_km2", "range_share")  # a species has one of these
 _KERNEL = re.compile(r"(exponential|gaussian) (\d+(?:[.,]\d+)?)")
 
 
@@ -68,6 +69,12 @@ def _kernel(text: str) -> str:
     if not found or float(found[2]) == 0:
         raise ValueError('should be a shape and a scale, like "exponential 2" or "gaussian 1.5"')
     return text
+
+
+def _share_of_range(share: float) -> float:
+    if not 0 <= share <= 1:
+        raise ValueError("should be from 0 to 1, as in 0.3 for 30%")
+    return share
 
 
 def _period(text: str) -> str:
@@ -170,6 +177,12 @@ class Target(SettingsTable):
     chains: Count | None = None
     area_km2: Amount | None = None
     individuals: Amount | None = None
+    range_share: Annotated[Number, AfterValidator(_share_of_range)] | None = None
+    min_chains: Count | None = None
+    max_chains: Count | None = None
+    wide_range_share: Annotated[Number, AfterValidator(_share_of_range)] | None = None
+    narrow_range_km2: Positive | None = None
+    wide_range_km2: Positive | None = None
 
 
 class Traits(Biology, Target):

@@ -196,3 +196,11 @@ def test_thresholds_come_from_maxents_table_by_rule(folder):
     maps = {"threshold_table": "maxentResults.csv"}
     assert f"{rule} cloglog threshold" in refusal(folder, maps=maps)
     assert cells_of(read_one(folder, maps=maps | {"threshold_rule": rule})) == CELLS
+
+
+@pytest.mark.parametrize("written", ["1 200", "1\u202f200", "１２００", "1.2e3"])
+def test_numbers_that_have_one_reading(folder, written):
+    (folder / "t.csv").write_text(f"species,chains\nProtea repens,{written}\n", encoding="utf-8")
+    table = TABLE.replace("2010", "2.01E+03")
+    demand = read_one(folder, table, species={"table": "t.csv"}, maps={"threshold": 0.5})
+    assert (demand.target, demand.periods[1]) == (1200, "2010")

@@ -715,6 +715,12 @@ class GoalSettings(_message.Message):
     BOUNDARY_PENALTY_FIELD_NUMBER: _builtins.int
     SHORTFALL_PENALTY_FIELD_NUMBER: _builtins.int
     SCENARIOS_MET_FIELD_NUMBER: _builtins.int
+    RANGE_SHARE_FIELD_NUMBER: _builtins.int
+    MIN_CHAINS_FIELD_NUMBER: _builtins.int
+    MAX_CHAINS_FIELD_NUMBER: _builtins.int
+    WIDE_RANGE_SHARE_FIELD_NUMBER: _builtins.int
+    NARROW_RANGE_KM2_FIELD_NUMBER: _builtins.int
+    WIDE_RANGE_KM2_FIELD_NUMBER: _builtins.int
     chains: _builtins.int
     """The chains that each species needs."""
     area_km2: _builtins.float
@@ -743,6 +749,18 @@ class GoalSettings(_message.Message):
     """What each unit of shortfall adds. If unset, every requirement is binding."""
     scenarios_met: _builtins.int
     """Each species needs only this many of the scenarios, rank by rank."""
+    range_share: _builtins.float
+    """The target, as a share of the species' suitable, untransformed cells in the first period."""
+    min_chains: _builtins.int
+    """The fewest chains that a share of range asks for."""
+    max_chains: _builtins.int
+    """The most chains that a share of range asks for."""
+    wide_range_share: _builtins.float
+    """The share of a wide range. The share falls to it from range_share, log-linearly in area."""
+    narrow_range_km2: _builtins.float
+    """The area up to which a range is narrow. Default: 1,000."""
+    wide_range_km2: _builtins.float
+    """The area from which a range is wide. Default: 250,000."""
     def __init__(
         self,
         *,
@@ -760,10 +778,16 @@ class GoalSettings(_message.Message):
         boundary_penalty: _builtins.float | None = ...,
         shortfall_penalty: _builtins.float | None = ...,
         scenarios_met: _builtins.int | None = ...,
+        range_share: _builtins.float | None = ...,
+        min_chains: _builtins.int | None = ...,
+        max_chains: _builtins.int | None = ...,
+        wide_range_share: _builtins.float | None = ...,
+        narrow_range_km2: _builtins.float | None = ...,
+        wide_range_km2: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_area_km2", b"_area_km2", "_boundary_penalty", b"_boundary_penalty", "_budget", b"_budget", "_chains", b"_chains", "_distance_weight", b"_distance_weight", "_individuals", b"_individuals", "_max_distance", b"_max_distance", "_risk_weight", b"_risk_weight", "_scenarios_met", b"_scenarios_met", "_shortfall_penalty", b"_shortfall_penalty", "area_km2", b"area_km2", "boundary_penalty", b"boundary_penalty", "budget", b"budget", "chains", b"chains", "distance_weight", b"distance_weight", "individuals", b"individuals", "max_distance", b"max_distance", "risk_weight", b"risk_weight", "scenarios_met", b"scenarios_met", "shortfall_penalty", b"shortfall_penalty"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_area_km2", b"_area_km2", "_boundary_penalty", b"_boundary_penalty", "_budget", b"_budget", "_chains", b"_chains", "_distance_weight", b"_distance_weight", "_individuals", b"_individuals", "_max_chains", b"_max_chains", "_max_distance", b"_max_distance", "_min_chains", b"_min_chains", "_narrow_range_km2", b"_narrow_range_km2", "_range_share", b"_range_share", "_risk_weight", b"_risk_weight", "_scenarios_met", b"_scenarios_met", "_shortfall_penalty", b"_shortfall_penalty", "_wide_range_km2", b"_wide_range_km2", "_wide_range_share", b"_wide_range_share", "area_km2", b"area_km2", "boundary_penalty", b"boundary_penalty", "budget", b"budget", "chains", b"chains", "distance_weight", b"distance_weight", "individuals", b"individuals", "max_chains", b"max_chains", "max_distance", b"max_distance", "min_chains", b"min_chains", "narrow_range_km2", b"narrow_range_km2", "range_share", b"range_share", "risk_weight", b"risk_weight", "scenarios_met", b"scenarios_met", "shortfall_penalty", b"shortfall_penalty", "wide_range_km2", b"wide_range_km2", "wide_range_share", b"wide_range_share"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_area_km2", b"_area_km2", "_boundary_penalty", b"_boundary_penalty", "_budget", b"_budget", "_chains", b"_chains", "_distance_weight", b"_distance_weight", "_individuals", b"_individuals", "_max_distance", b"_max_distance", "_risk_weight", b"_risk_weight", "_scenarios_met", b"_scenarios_met", "_shortfall_penalty", b"_shortfall_penalty", "area_km2", b"area_km2", "boundary_penalty", b"boundary_penalty", "budget", b"budget", "chains", b"chains", "disjoint", b"disjoint", "distance_unit", b"distance_unit", "distance_weight", b"distance_weight", "flow", b"flow", "individuals", b"individuals", "max_distance", b"max_distance", "objective", b"objective", "risk_weight", b"risk_weight", "scenarios_met", b"scenarios_met", "shortfall_penalty", b"shortfall_penalty"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_area_km2", b"_area_km2", "_boundary_penalty", b"_boundary_penalty", "_budget", b"_budget", "_chains", b"_chains", "_distance_weight", b"_distance_weight", "_individuals", b"_individuals", "_max_chains", b"_max_chains", "_max_distance", b"_max_distance", "_min_chains", b"_min_chains", "_narrow_range_km2", b"_narrow_range_km2", "_range_share", b"_range_share", "_risk_weight", b"_risk_weight", "_scenarios_met", b"_scenarios_met", "_shortfall_penalty", b"_shortfall_penalty", "_wide_range_km2", b"_wide_range_km2", "_wide_range_share", b"_wide_range_share", "area_km2", b"area_km2", "boundary_penalty", b"boundary_penalty", "budget", b"budget", "chains", b"chains", "disjoint", b"disjoint", "distance_unit", b"distance_unit", "distance_weight", b"distance_weight", "flow", b"flow", "individuals", b"individuals", "max_chains", b"max_chains", "max_distance", b"max_distance", "min_chains", b"min_chains", "narrow_range_km2", b"narrow_range_km2", "objective", b"objective", "range_share", b"range_share", "risk_weight", b"risk_weight", "scenarios_met", b"scenarios_met", "shortfall_penalty", b"shortfall_penalty", "wide_range_km2", b"wide_range_km2", "wide_range_share", b"wide_range_share"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__area_km2: _TypeAlias = _typing.Literal["area_km2"]  # noqa: Y015
     _WhichOneofArgType__area_km2: _TypeAlias = _typing.Literal["_area_km2", b"_area_km2"]  # noqa: Y015
@@ -777,14 +801,26 @@ class GoalSettings(_message.Message):
     _WhichOneofArgType__distance_weight: _TypeAlias = _typing.Literal["_distance_weight", b"_distance_weight"]  # noqa: Y015
     _WhichOneofReturnType__individuals: _TypeAlias = _typing.Literal["individuals"]  # noqa: Y015
     _WhichOneofArgType__individuals: _TypeAlias = _typing.Literal["_individuals", b"_individuals"]  # noqa: Y015
+    _WhichOneofReturnType__max_chains: _TypeAlias = _typing.Literal["max_chains"]  # noqa: Y015
+    _WhichOneofArgType__max_chains: _TypeAlias = _typing.Literal["_max_chains", b"_max_chains"]  # noqa: Y015
     _WhichOneofReturnType__max_distance: _TypeAlias = _typing.Literal["max_distance"]  # noqa: Y015
     _WhichOneofArgType__max_distance: _TypeAlias = _typing.Literal["_max_distance", b"_max_distance"]  # noqa: Y015
+    _WhichOneofReturnType__min_chains: _TypeAlias = _typing.Literal["min_chains"]  # noqa: Y015
+    _WhichOneofArgType__min_chains: _TypeAlias = _typing.Literal["_min_chains", b"_min_chains"]  # noqa: Y015
+    _WhichOneofReturnType__narrow_range_km2: _TypeAlias = _typing.Literal["narrow_range_km2"]  # noqa: Y015
+    _WhichOneofArgType__narrow_range_km2: _TypeAlias = _typing.Literal["_narrow_range_km2", b"_narrow_range_km2"]  # noqa: Y015
+    _WhichOneofReturnType__range_share: _TypeAlias = _typing.Literal["range_share"]  # noqa: Y015
+    _WhichOneofArgType__range_share: _TypeAlias = _typing.Literal["_range_share", b"_range_share"]  # noqa: Y015
     _WhichOneofReturnType__risk_weight: _TypeAlias = _typing.Literal["risk_weight"]  # noqa: Y015
     _WhichOneofArgType__risk_weight: _TypeAlias = _typing.Literal["_risk_weight", b"_risk_weight"]  # noqa: Y015
     _WhichOneofReturnType__scenarios_met: _TypeAlias = _typing.Literal["scenarios_met"]  # noqa: Y015
     _WhichOneofArgType__scenarios_met: _TypeAlias = _typing.Literal["_scenarios_met", b"_scenarios_met"]  # noqa: Y015
     _WhichOneofReturnType__shortfall_penalty: _TypeAlias = _typing.Literal["shortfall_penalty"]  # noqa: Y015
     _WhichOneofArgType__shortfall_penalty: _TypeAlias = _typing.Literal["_shortfall_penalty", b"_shortfall_penalty"]  # noqa: Y015
+    _WhichOneofReturnType__wide_range_km2: _TypeAlias = _typing.Literal["wide_range_km2"]  # noqa: Y015
+    _WhichOneofArgType__wide_range_km2: _TypeAlias = _typing.Literal["_wide_range_km2", b"_wide_range_km2"]  # noqa: Y015
+    _WhichOneofReturnType__wide_range_share: _TypeAlias = _typing.Literal["wide_range_share"]  # noqa: Y015
+    _WhichOneofArgType__wide_range_share: _TypeAlias = _typing.Literal["_wide_range_share", b"_wide_range_share"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__area_km2) -> _WhichOneofReturnType__area_km2 | None: ...
     @_typing.overload
@@ -798,13 +834,25 @@ class GoalSettings(_message.Message):
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__individuals) -> _WhichOneofReturnType__individuals | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_chains) -> _WhichOneofReturnType__max_chains | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_distance) -> _WhichOneofReturnType__max_distance | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__min_chains) -> _WhichOneofReturnType__min_chains | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__narrow_range_km2) -> _WhichOneofReturnType__narrow_range_km2 | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__range_share) -> _WhichOneofReturnType__range_share | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__risk_weight) -> _WhichOneofReturnType__risk_weight | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__scenarios_met) -> _WhichOneofReturnType__scenarios_met | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__shortfall_penalty) -> _WhichOneofReturnType__shortfall_penalty | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__wide_range_km2) -> _WhichOneofReturnType__wide_range_km2 | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__wide_range_share) -> _WhichOneofReturnType__wide_range_share | None: ...
 
 Global___GoalSettings: _TypeAlias = GoalSettings  # noqa: Y015
 

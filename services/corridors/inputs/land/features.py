@@ -24,7 +24,7 @@ from corridors.inputs.files.folder import Folder
 from corridors.inputs.settings import FieldValues
 from corridors.model import Floats, InputError, Mask
 from corridors.model.formatting import counted
-from corridors_client.study_files import POLYGON_SUFFIXES
+from corridors_client.study_files import POLYGON_SUFFIXES, folded
 
 Shapes = NDArray[np.object_]
 
@@ -92,7 +92,7 @@ class Features:
 
 def _comparable(value: object) -> str | float:
     """`1`, `1.0`, `"1"` and `true` are one value, and letter case does not count."""
-    text = "" if value is None else str(value).strip().casefold()
+    text = "" if value is None else folded(str(value).strip())
     try:
         number = float(_TRUTH.get(text, text))
     except ValueError:

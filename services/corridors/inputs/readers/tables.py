@@ -27,6 +27,8 @@ _SPECIES = (
     ("spp?|taxon|taxa|especies?", "species"),
     ("name", "species"),
 )
+_PLAIN_DIGITS = str.maketrans("\u2212\u2009．０１２３４５６７８９", "- .0123456789")
+_SPACED = re.compile(r"[-+]?[1-9]\d{0,2}( \d{3})+([.,]\d+)?")  # thousands
 _MAY_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -77,7 +79,8 @@ class Row:
         return "" if value.casefold() in _NO_VALUE else value
 
     def number(self, column: str, whole: bool = False) -> float | None:
-        text = self.text(column).replace("\u2212", "-")
+        text = self.text(column).translate(_PLAIN_DIGITS)
+        text = text.replace(" ", "") if _SPACED.fullmatch(text) else text
         if not text:
             return None
         if _MAY_BE_THOUSANDS.fullmatch(text) and (whole or text[-4] != self.decimal):
@@ -161,7 +164,8 @@ def _check_header(file: str, names: list[str], columns: Columns, diagnostics: Di
         return
     unused = [name for name in names if name not in known and not re.fullmatch(columns.also, name)]
     for name in unused:
-        if meant := nearest(name, set(known) - set(names), 0.8):
+        # Many a harmless column, such as range_area, is nearly range_share.
+        if meant := nearest(name, set(known) - set(names), 0.9 if "range" in name else 0.8):
             remedy = f"call it {meant}, or something quite different if it is not that"
             diagnostics.add(InputError(f"{file} has a column {name}, which is not known", remedy))
     if unused:

@@ -58,6 +58,7 @@ def draft_study(
     *,
     dispersal: str | None = None,
     chains: int | None = None,
+    range_share: float | None = None,
     threshold: float | None = None,
     threshold_rule: str | None = None,
     pattern: Sequence[str] = (),
@@ -71,6 +72,8 @@ def draft_study(
     for name in (STUDY, TABLE):
         if (out / name).exists():
             raise InputError(f"{out / name} exists already", "choose another folder with --out")
+    if chains is not None and range_share is not None:
+        raise InputError("--chains and --range-share are both given", "keep one of them")
     if pattern and form:
         raise InputError("--pattern and --form are both given", "write the form into the pattern")
     survey = survey_folder(Access(Folder(folder)))
@@ -86,7 +89,8 @@ def draft_study(
         "maps": keys,
         "land": land.draft_land(survey, rasters, next(iter(grids), None)),
     }
-    sections |= _traits(survey, sources, dispersal, chains)
+    sections["species"] = _dispersal(survey, sources, dispersal)
+    sections["goal"] = _target(survey, chains, range_share)
     way = Path(os.path.relpath(folder.resolve(), out.resolve())).as_posix()
 
     def path(name: str) -> str:
@@ -160,9 +164,7 @@ def _maps(
     ), entries
 
 
-def _traits(
-    survey: Survey, sources: list[MapSource], dispersal: str | None, chains: int | None
-) -> Sections:
+def _dispersal(survey: Survey, sources: list[MapSource], dispersal: str | None) -> dict[str, Any]:
     names = {name_key(source.species) for source in sources}
     tables = {
         table: {name_key(row.text("species")) for row in rows if any(row.text(c) for c in columns)}
@@ -184,9 +186,15 @@ def _traits(
         species["dispersal"] = StandIn(json.dumps(DISPERSAL))
         whom = some(sorted(names), 4) if "table" in species else "each species"
         survey.unknown.append(f"how far {whom} disperses: wrote {DISPERSAL} (one cell a step)")
+    return species
+
+
+def _target(survey: Survey, chains: int | None, range_share: float | None) -> dict[str, Any]:
+    if range_share is not None:
+        return {"range_share": range_share}
     if chains is None:
         survey.unknown.append(f"the target: wrote {CHAINS} chains for each species")
-    return {"species": species, "goal": {"chains": StandIn(CHAINS) if chains is None else chains}}
+    return {"chains": StandIn(CHAINS) if chains is None else chains}
 
 
 def _columns(

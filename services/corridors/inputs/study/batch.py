@@ -17,6 +17,7 @@ from corridors.inputs.readers.rasters import Band, Raster, open_raster
 from corridors.inputs.readers.values import Suitability, check_has_data, value_range
 from corridors.inputs.settings import MapSettings
 from corridors.inputs.study.demand_specs import DemandSpec
+from corridors.inputs.study.range_share import RangeShare
 from corridors.model import Demand, Floats, Grid, Habitat, InputError, LimitError, Mask
 from corridors.model.formatting import counted
 
@@ -33,6 +34,7 @@ class MapContext:
     grid: Grid
     grid_name: str
     declared_crs: str | None
+    transformed: Bits | None = None  # where any cell is
     priced: Bits | None = None  # where there is a cost raster: the cells for sale
     unpriced: Bits | None = None  # and the cells that only its lack of data keeps from sale
 
@@ -204,15 +206,21 @@ class Batch:
         notes += (f"{label}: {note}" for note in self._series_notes(layers, periods))
         if persistence is not None and len(persistence) and persistence.min() == 1:
             notes.append(f"{label}: every chance to persist is 1, so persistence adds no risk")
+        habitat, terms = _habitat(layers), dict(spec.terms)
+        if isinstance(rule := terms.get("target"), RangeShare):
+            today, grid = habitat.cells(0), self.context.grid
+            if self.context.transformed is not None:
+                today = today[np.unpackbits(self.context.transformed)[today] == 0]
+            terms["target"] = rule.chains(today, grid)
         return Demand(
             species,
             scenario,
             periods,
-            _habitat(layers),
+            habitat,
             persistence=persistence,
             capacity=capacity,
             notes=tuple(dict.fromkeys(notes)),
-            **spec.terms,
+            **terms,
         )
 
     def _series_notes(self, layers: list[_Layer], periods: Sequence[str]) -> Iterator[str]:

@@ -12,9 +12,15 @@ from corridors.inputs.files.limits import Guard
 from corridors.inputs.maps.catalogue import Key, MapSeries
 from corridors.inputs.maps.table import MapSource
 from corridors.inputs.readers.grids import need_kilometres
-from corridors.inputs.settings import GoalSettings, StudySettings, Traits
+from corridors.inputs.settings import TARGETS, GoalSettings, StudySettings, Traits
+from corridors.inputs.study.range_share import RangeShare
 from corridors.model import Dispersal, Goal, Grid, InputError, Kernel
 from corridors.model.combinations import check_goal
+
+_QUALIFIERS = {
+    **dict.fromkeys(("min_chains", "max_chains", "wide_range_share"), "range_share"),
+    **dict.fromkeys(("narrow_range_km2", "wide_range_km2"), "wide_range_share"),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +28,7 @@ class DemandSpec:
     key: Key
     maps: tuple[MapSource, ...]  # each with the threshold that holds for it
     faults: tuple[InputError, ...]
-    terms: Mapping[str, Any]  # the fields of its Demand that need no map
+    terms: Mapping[str, Any]  # the fields of its Demand that need no map; `target` may be a rule
 
 
 class AbsentTrait(InputError):
@@ -53,11 +59,15 @@ def check_traits(traits: Mapping[str, Traits], goal: Goal, diagnostics: Diagnost
             diagnostics.add(AbsentTrait(problem, f"{remedy}, or in a column of the species table"))
 
     require(("dispersal",), "dispersal", 'set it under [species], as in dispersal = "square 1"')
+    for key, needs in _QUALIFIERS.items():
+        having = [own for own in traits.values() if getattr(own, key) is not None]
+        if having and all(getattr(own, needs) is None for own in having):
+            diagnostics.notes.append(f"{key} has no effect without {needs}")
     if goal.flow == "individuals":
         require(("individuals",), "target in individuals", "set individuals under [goal]")
     else:
-        keys = ("chains", "area_km2", *(["individuals"] if goal.flow == "generalised" else []))
-        require(keys, "target", "set chains or area_km2 under [goal]")
+        keys = (*TARGETS, *(["individuals"] if goal.flow == "generalised" else []))
+        require(keys, "target", "set chains, area_km2 or range_share under [goal]")
 
 
 def inert_risk(traits: Mapping[str, Traits], goal: Goal, persistence: bool) -> list[str]:
@@ -98,7 +108,7 @@ def make_specs(
     def terms_of(species: str) -> dict[str, Any]:
         own = traits[species]
         return {
-            "target": _target(own, grid, diagnostics.notes),
+            "target": RangeShare.of(species, own, grid) or _target(own, grid, diagnostics.notes),
             "individuals": own.individuals,
             "kernel": _kernel(species, own),
             "growth": own.growth or 1.0,

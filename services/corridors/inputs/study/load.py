@@ -156,7 +156,8 @@ class _Loader:
         land, start = reader.land(), None
         with diagnostics.catching():
             start = reader.plan(settings.land.start, land) if settings.land.start else None
-        context = MapContext(access, settings.maps, grid, grid_name, crs)
+        transformed = np.packbits(land.transformed) if land.transformed.any() else None
+        context = MapContext(access, settings.maps, grid, grid_name, crs, transformed)
         if settings.land.cost and settings.land.cost.path != AREA and not settings.land.locked_out:
             unpriced = np.packbits(~land.usable & ~land.transformed)
             context = replace(context, priced=np.packbits(land.for_sale), unpriced=unpriced)

@@ -14,7 +14,7 @@ from corridors.inputs.diagnostics import Diagnostics, as_one, merge_notes, neare
 from corridors.inputs.files.folder import S3, Folder
 from corridors.inputs.maps.catalogue import Key, MapSeries, choose_scenarios
 from corridors.inputs.maps.table import MapSource
-from corridors.inputs.settings import GoalSettings, StudySettings, Traits, cause_of
+from corridors.inputs.settings import TARGETS, GoalSettings, StudySettings, Traits, cause_of
 from corridors.inputs.study.batch import Batch, MapContext, split
 from corridors.inputs.study.demand_specs import (
     DemandSpec,
@@ -79,11 +79,10 @@ class Study:
         traits = {name: overlaid(traits, own) for name, traits in contents.traits.items()}
         goal = {key: value for key, value in self._changes.items() if key not in own}
         grid, guard = contents.land.grid, contents.context.access.guard
-        self._goal = Goal()
+        self._goal, already = Goal(), len(found.notes)
         with found.catching():
             self._goal = make_goal(contents.settings.goal.model_copy(update=goal), traits, grid)
             check_traits(traits, self._goal, found)
-        already = len(found.notes)
         found.notes += inert_risk(traits, self._goal, contents.settings.maps.persistence)
         self._specs = make_specs(catalogue, traits, contents.settings, grid, guard, found)
         self._notes = (*contents.notes, *merge_notes(found.notes[already:]))
@@ -167,7 +166,10 @@ class Study:
             except ValidationError as invalid:
                 cause = cause_of(invalid.errors()[0])
                 raise InputError(f"{key} = {value!r} {cause}", "correct it") from None
-        targets = {"chains", "area_km2"} if {"chains", "area_km2"} & set(checked) else set()
+        given = [key for key in TARGETS if checked.get(key) is not None]
+        if "range_share" in given[1:]:
+            raise InputError(f"both {given[0]} and range_share are given", "keep one of them")
+        targets = TARGETS if checked.keys() & TARGETS else ()
         kept = {key: value for key, value in self._changes.items() if key not in targets}
         return Study(self._contents, self.scenarios if self._narrowed else None, kept | checked)
 

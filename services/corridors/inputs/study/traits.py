@@ -8,7 +8,7 @@ from pydantic import ValidationError
 
 from corridors.inputs.diagnostics import Diagnostics, nearest, some
 from corridors.inputs.readers.tables import Columns, Row
-from corridors.inputs.settings import StudySettings, Traits, cause_of
+from corridors.inputs.settings import TARGETS, StudySettings, Traits, cause_of
 from corridors.inputs.text import name_key
 from corridors.model import InputError
 
@@ -28,9 +28,9 @@ _TEXT_COLUMNS = ("dispersal", "kernel")
 
 
 def overlaid(traits: Traits, changes: Mapping[str, Any]) -> Traits:
-    """A target in chains replaces one in km², and the reverse."""
-    if "chains" in changes or "area_km2" in changes:
-        changes = {"chains": None, "area_km2": None, **changes}
+    """A target of one kind replaces one of another."""
+    if changes.keys() & TARGETS:
+        changes = {**dict.fromkeys(TARGETS), **changes}
     return traits.model_copy(update=changes)
 
 
@@ -44,8 +44,10 @@ def species_traits(
     stated = settings.species.model_dump() | settings.goal.model_dump()
     stated["threshold"] = settings.maps.threshold
     defaults = Traits(**{key: stated[key] for key in Traits.model_fields})
-    if defaults.chains is not None and defaults.area_km2 is not None:
-        diagnostics.add(InputError("[goal] has both chains and area_km2", "keep one of them"))
+    if len(given := [key for key in TARGETS if stated[key] is not None]) > 1:
+        diagnostics.add(
+            InputError(f"[goal] has both {given[0]} and {given[1]}", "keep one of them")
+        )
     names = {name_key(name): name for name in species}
     own = by_species(rows, diagnostics)
     _check_unmatched(own, names, diagnostics)
@@ -111,14 +113,16 @@ def _row_values(row: Row) -> dict[str, Any]:
     values = {
         column: row.text(column)
         if column in _TEXT_COLUMNS
-        else row.number(column, column == "chains")
+        else row.number(column, column.endswith("chains"))
         for column in Traits.model_fields
         if row.text(column)
     }
     if "dispersal" not in row.cells:
         values |= _dispersal_by_header(row)
-    if "chains" in values and "area_km2" in values:
-        raise row.fault("area_km2", "is given as well as chains", "keep one of them")
+    if len(given := [key for key in TARGETS if key in values]) > 1:
+        raise row.fault(given[1], f"is given as well as {given[0]}", "keep one of them")
+    if "range_share" in values:  # a species' own share is not scaled by the study's rule
+        values.setdefault("wide_range_share", None)
     try:
         return Traits.model_validate(values).model_dump(exclude_unset=True)
     except ValidationError as invalid:
