@@ -361,3 +361,11 @@ def test_other_ways_to_write_periods(tmp_path, init, endings, scenario, periods)
     assert [row["period"] for row in rows_of(tmp_path)] == periods
     study = corridors.load_study(tmp_path)
     assert study.keys == [("Urban_fox", scenario)] and study.land.transformed.sum() == 4
+
+
+def test_no_name_is_cut_short_to_a_binomial(tmp_path, init):
+    names = {"Acacia_sp._1", "Acacia_sp._2", "Acacia_aff._dealbata", "Poa_alpina_subsp._vivipara"}
+    for name in names:
+        pair(tmp_path, name)
+    init()
+    assert species_of(tmp_path) == names

@@ -81,7 +81,7 @@ class Suitability:
                 raise InputError(
                     f"{band.name} is not a 0/1 map, and has no threshold",
                     value_range(band),
-                    "set threshold under [maps], or for its species in the species, maps or threshold table",
+                    "set threshold under [maps], or in the species, maps or threshold table",
                 )
         elif self.check_range and self._on_another_scale(band, cut, high, is_first):
             raise InputError(

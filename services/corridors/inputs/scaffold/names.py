@@ -207,17 +207,18 @@ def _in_one_form(survey: Survey, entries: list[Entry], first: Period, binary: bo
     ranking = Ranking((Counter(form for form, _, _ in own) for own in cells), binary)
     chosen: list[Entry] = []
     for name, own in later.items():
+        starts = [entry for entry in by_species[name] if entry.period == first]
+        usual = frozenset().union(*(entry.layer.keys(Kind.FILLER) for entry in starts))
         by_form = _grouped(own, lambda entry: entry.form)
         best = min(by_form, key=ranking.key)
         alike = _grouped(by_form[best], lambda entry: (entry.scenario.casefold(), entry.period))
         taken = [
             one
             for (_, period), same in alike.items()
-            for one in ([_one_of(survey, same)] if period else same)
+            for one in ([_one_of(survey, same, usual)] if period else same)
         ]
         _explain(survey, ranking, by_form, taken)
         if own is not by_species[name]:
-            starts = [entry for entry in by_species[name] if entry.period == first]
             taken += _starts(survey, starts, taken, ranking)
         chosen += taken
     used = {entry.layer for entry in chosen}
@@ -227,9 +228,16 @@ def _in_one_form(survey: Survey, entries: list[Entry], first: Period, binary: bo
     return chosen
 
 
-def _one_of(survey: Survey, alike: list[Entry]) -> Entry:
-    """Of maps that nothing tells apart, the one with the plainest name."""
-    best, *others = sorted(alike, key=lambda e: (len(e.layer.words), e.layer.raster.name))
+def _one_of(survey: Survey, alike: list[Entry], usual: frozenset[str] = frozenset()) -> Entry:
+    """Of maps that nothing tells apart, the one with the `usual` words, or the plainest name."""
+    best, *others = sorted(
+        alike,
+        key=lambda e: (
+            len(e.layer.keys(Kind.FILLER) - usual),
+            len(e.layer.words),
+            e.layer.raster.name,
+        ),
+    )
     if others:
         both = (f"{s.file} {s.band}".strip() for s in (best.source(), others[0].source()))
         survey.doubt(

@@ -6,6 +6,7 @@ of today and later ones. Where several do, names from tables and Latin names dec
 """
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from statistics import fmean
@@ -22,6 +23,7 @@ _LATIN_ENDING = re.compile(r"[a-z]{3,} [a-z]{2,}(a|us|um|is|i|ae|[ae]ns|or|[aeiy
 
 # What a reading gains or loses. Only their order matters much.
 _COVERAGE, _LISTED, _LATIN_NAMES, _PRODUCT, _LEFTOVERS, _NUMBERS = 3.0, 2.0, 1.0, 1.0, 0.6, 0.2
+_TRUNCATED = 1.5
 
 
 @dataclass(frozen=True)
@@ -166,6 +168,9 @@ class _Reader:
                     "--pattern says otherwise"
                 )
                 break
+        odd = [name for name in best.owned if not self.is_vouched(name)]
+        if odd and len(odd) < len(best.owned) and not best.owned.keys() & {NAMELESS}:
+            doubts.append(f"whether {some(map(self._name, sorted(odd)), 4)} are species: took them")
         return best.owned
 
     def _name(self, name: Phrase) -> str:
@@ -195,10 +200,31 @@ class _Reader:
             - _LEFTOVERS * sum(1 - 1 / max(starts, 1) for _, starts, _ in series.values())
             - _NUMBERS * sum("".join(name).isdigit() for name in owned)
         ) / len(owned)
+        merit -= _TRUNCATED * self._truncated(owned) / len(owned)
         epithets = sum(bool(_LATIN_ENDING.fullmatch(" ".join(name))) for name in owned)
         if epithets < len(owned) * 0.75 and _is_product(list(owned)):
             merit -= _PRODUCT + _LATIN_NAMES * len(latin) / len(owned) / 2
         return _Reading(owned, sum(weight for weight, _, _ in series.values()), merit)
+
+    def _truncated(self, owned: dict[Phrase, list[Layer]]) -> int:
+        """The names that go on, in their first maps, with words that no other name goes on with."""
+        after = {
+            name: {
+                following.key
+                for one in layers
+                if one.may_be_today or one.period == self._first
+                for span in spans(one, name)
+                for following in one.words
+                if following.kind in UNKNOWN
+                and following.part == span[0].part
+                and 0 < following.start - span[-1].end < 3
+            }
+            for name, layers in owned.items()
+            if name not in self._listed
+        }
+        counts = Counter(key for keys in after.values() for key in keys)
+        own = (keys and all(counts[key] == 1 for key in keys) for keys in after.values())
+        return sum(map(bool, own)) if len(owned) > 1 else 0
 
     def _series(self, layers: list[Layer]) -> tuple[float, int, bool]:
         """One species' weight, how many different starts it has, and whether more follows."""

@@ -52,7 +52,7 @@ _VOCABULARY = {
     ),
     Kind.ENSEMBLE: (
         r"em(?:w?mean|median|ca)(?:by[a-z]+)?|em|ens|ensemble[ds]?|consensus|w_?mean"
-        r"|mean(?:w|sup|thr)?|avg|average|med|median|pca(?:_sup|_thr)?|sup"
+        r"|mean(?:w|sup|thr)?|avg|average|q50|med|median|pca(?:_sup|_thr)?|sup"
     ),
     Kind.ALGORITHM: (
         r"maxent(?:\.phillips)?(?:\.2)?|maxnet|glm|gam|gbm|brt|rfd?|rdf|raf|random_?forest|ann|cta"
@@ -66,7 +66,7 @@ _VOCABULARY = {
     ),
     Kind.UNSUITED: (
         r"bio(?:clim|c)?_?\d{1,2}|em(?:cv|ci(?:inf|sup)?)(?:by[a-z]+)?|sd|std|stdd?ev|se|cv|ci|iqr"
-        r"|variance|var(?![_. ][a-z]{5})|range|min|max|(?:lower|upper)_?ci|q\d\d|uncertainty"
+        r"|variance|var(?![_. ][a-z]{5})|range|min|max|(?:lower|upper)(?:_?ci)?|q\d\d|uncertainty"
         r"|agreement|clamping(?:mask)?|novel(?:_limiting)?|mess|mop|extrapolation|diff(?:erence)?"
         r"|changes?|gain|loss|delta|anomaly|(?:to|vs|minus)(?=[-_ ]\d{4})|masks?|bias|time_?maps?"
         r"|richness(?:maps?)?|predictors?|variables|dem|elev(?:ation)?|altitude|slope|aspect|tmin"
