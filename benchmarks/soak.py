@@ -4,11 +4,13 @@
 
 It starts SeaweedFS, a Ray head, two nodes, two solvers and the other two services on loopback,
 signals only those, and restarts what ends, as Kubernetes would. The studies are synthetic. Exits 1
-if a run is lost, doubled, wrong, failed or stuck.
+if a run is lost, doubled, wrong, failed or stuck. SIGUSR1 ends the faults early, and judges the
+runs so far.
 """
 
 import argparse
 import math
+import os
 import random
 import signal
 import sys
@@ -34,9 +36,9 @@ from deploy.stack.processes import Process
 from deploy.stack.seaweed import Seaweed
 from deploy.stack.stack import Stack
 
-LEASE_SECONDS = 8
+LEASE_SECONDS = 10
 STUCK_SECONDS = 300  # after the last fault, in which no run ends
-BACKLOG = 3  # unfinished runs, above which the next fault waits
+BACKLOG = 5  # unfinished runs, above which the next fault waits
 PARTS = ("worker", "node", "head", "solver", "graph builder", "results", "store")
 JOBS = (*["solve"] * 8, "ensemble", "rerun")
 LOSSES = ("lost", "doubled", "wrong", "failed", "stuck")
@@ -69,17 +71,15 @@ class Chaos:
             "results": [stack.results],
             "store": [store],
         }
-        self._families: dict[Process, list[psutil.Process]] = {}
 
     def supervise(self, seconds: float, until: Callable[[], object] = lambda: False) -> None:
         """When a part's first process ends, end the rest of it and start it again."""
         end = time.monotonic() + seconds
         while time.monotonic() < end and not until():
             for part in (part for parts in self.parts.values() for part in parts):
-                if part.child.poll() is None:
-                    self._families[part] = family(part)
-                else:
-                    send(signal.SIGKILL, self._families.pop(part, []))
+                if part.child.poll() is not None:
+                    with suppress(ProcessLookupError):
+                        os.killpg(part.child.pid, signal.SIGKILL)  # each part leads a group
                     part.start()
             time.sleep(0.5)
 
@@ -101,7 +101,7 @@ class Chaos:
         else:
             try:
                 send(signal.SIGSTOP, victims)
-                self.supervise(self.luck.uniform(0.5, 2) * LEASE_SECONDS)
+                self.supervise(self.luck.uniform(0.3, 1.7) * LEASE_SECONDS)
             finally:
                 send(signal.SIGCONT, victims)
         self.supervise(self.luck.uniform(1, 3))
@@ -143,6 +143,7 @@ class Job:
             except ServiceError as error:
                 self.verdict = "lost" if isinstance(error, NotFound) else "failed"
                 self.why = f"{error.reason}: {error}"
+                print(self.label, self.why, flush=True)
                 return
 
     def judge(self, out: Path, runs: int, results: int, nights: int) -> None:
@@ -161,9 +162,10 @@ class Job:
 
 def make_jobs(count: int, folder: Path, luck: random.Random) -> list[Job]:
     """Their optima come from the paper's own model, which the services are not asked to use."""
-    sizes = {"side": 20, "species": 4, "chains": 2, "scenarios": 2}
-    studies = [landscape(folder / f"study{seed}", seed=seed, **sizes) for seed in range(1, 7)]
+    sizes = {"side": 14, "species": 4, "chains": 2, "scenarios": 2}
+    studies = [landscape(folder / f"study{seed}", seed=seed, **sizes) for seed in range(1, 5)]
     optima = [(study, corridors.solve(study, method="paper").cost) for study in studies]
+    print("optima:", *(f"{cost:g}" for _, cost in optima), flush=True)
     return [Job(f"soak-{n}", JOBS[n % len(JOBS)], *luck.choice(optima)) for n in range(count)]
 
 
@@ -173,7 +175,8 @@ def soak(chaos: Chaos, jobs: list[Job], count: int, minutes: float, folder: Path
     clients[0].submit(api.SolveEnsembleRequest(study=clients[0].upload_study(jobs[0].study))).wait()
     faults = list(islice(cycle(product(("kill", "pause"), PARTS)), count))
     chaos.luck.shuffle(faults)
-    began, at_work = time.monotonic(), 0
+    began, at_work, enough = time.monotonic(), 0, threading.Event()
+    signal.signal(signal.SIGUSR1, lambda *_: enough.set())
 
     def ended() -> int:
         return sum(job.verdict != "stuck" for job in jobs)
@@ -196,6 +199,9 @@ def soak(chaos: Chaos, jobs: list[Job], count: int, minutes: float, folder: Path
                     f"{seconds:5.0f} s  {number + 1}: {' '.join(fault)}; {ended()} ended",
                     flush=True,
                 )
+                if enough.is_set():
+                    jobs, count = jobs[:last], number + 1
+                    break
             before = -1
             while before < (before := ended()) < len(jobs):
                 chaos.supervise(STUCK_SECONDS, lambda: ended() == len(jobs))
