@@ -20,6 +20,7 @@ class QuirkyS3(ThreadingHTTPServer):
         self.if_match = "either"  # or the "bare" tag only, or "ignored", or "never"
         self.if_none_match = True
         self.error = None  # a status and a code, for every request
+        self.stalls = 0  # so many requests get no answer
         self.breaks = 0  # so many bodies end half way
 
 
@@ -46,6 +47,9 @@ class _Handler(BaseHTTPRequestHandler):
         key, query = unquote(url.path)[len("/bucket/") :], dict(parse_qsl(url.query, True))
         body = self.rfile.read(int(self.headers.get("content-length", 0)))
         s3.requests.append((self.command, key, self.headers))
+        if s3.stalls:
+            s3.stalls -= 1
+            return self.rfile.read(1)  # until the client hangs up
         if s3.error:
             return self.fail(*s3.error)
         if "uploads" in query:

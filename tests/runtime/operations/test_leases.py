@@ -34,8 +34,10 @@ def operations(store):
 def replica(operations):
     runners = []
 
-    def start(perform, lease=600):
-        runners.append(Runner(Queue(operations.root, RUNS), perform, lambda: 4, lease, Watchers()))
+    def start(perform, lease=600, **more):
+        runners.append(
+            Runner(Queue(operations.root, RUNS), perform, lambda: 4, lease, Watchers(), **more)
+        )
         runners[-1].start()
         return runners[-1]
 
@@ -161,6 +163,12 @@ def test_a_store_that_refuses_fails_the_run_at_once(operations, replica):
     replica(perform)
     assert from_status(outcome(operations, id).error).reason == "STORE_REFUSED"
     assert operations.record(id).metadata.attempts == 1
+
+
+def test_a_fault_in_telling_of_an_end_does_not_keep_it_from_ending(operations, replica):
+    id = accepted(operations)
+    replica(lambda lease: VerifyResponse(ok=True), ending=lambda lease, outcome: 1 / 0)
+    assert response_of(outcome(operations, id)).ok
 
 
 def test_a_request_id_lapses_with_its_operation(operations):

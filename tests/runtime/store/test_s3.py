@@ -90,6 +90,12 @@ def test_a_body_that_breaks_off_is_read_again_but_not_for_ever(s3):
             read("key")
 
 
+def test_a_silent_request_is_sent_again_after_its_own_timeout(s3):
+    s3.objects["key"], s3.stalls = b"data", 1
+    store = s3.store.with_timeout(0.5)
+    assert store.under("a").timeout == 0.5 and store.get("key") == b"data" and not s3.stalls
+
+
 def test_no_checksum_is_sent_that_the_server_did_not_ask_for(s3):
     s3.store.put("key", b"data")
     assert not [name for name in s3.requests[0][2] if "checksum" in name.lower()]

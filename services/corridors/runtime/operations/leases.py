@@ -11,7 +11,7 @@ from corridors.runtime import logs
 from corridors.runtime.errors import ApiError, Crashed
 from corridors.runtime.operations.records import Operations, conclude
 from corridors.runtime.rpc.status import reason_of
-from corridors.runtime.store import StoreError
+from corridors.runtime.store import StoreError, StoreUnavailable
 from corridors.runtime.stored.stored_pb2 import Record
 from corridors_client.v1.operation_pb2 import STATE_QUEUED, Job, Progress
 
@@ -103,12 +103,20 @@ class Lease:
         while not self.over.is_set():
             try:
                 if not again:
-                    ending(self, outcome)
+                    self._tell(ending, outcome)
                 return self._change(finish)
             except StoreError as error:
                 log.warning("waiting for the store: %s", error)
                 self.over.wait(1)
         return None
+
+    def _tell(self, ending: Callable[["Lease", Any], None], outcome: Any) -> None:
+        try:
+            ending(self, outcome)
+        except StoreUnavailable:
+            raise
+        except Exception:  # which must not keep the operation from ending
+            log.exception("cannot tell of its end")
 
     def _change(self, change: Callable[[Record], None]) -> Record | None:
         def if_held(record: Record) -> bool:
