@@ -42,7 +42,8 @@ def put_maps(cluster):
     for name, column in RANGES.items():
         write_raster(folder / f"protea_{name}.tif", np.eye(3, dtype="uint8")[[column]])
     mounts = [("/maps", folder, False)]
-    cluster.run_in(cluster.manifests.pod("rerun"), "python", "-c", UPLOAD, mounts=mounts).output()
+    pod = cluster.manifests.pod("results")  # which has the keys to the store
+    cluster.run_in(pod, "python", "-c", UPLOAD, mounts=mounts).output()
 
 
 def night_of(job):
