@@ -7,6 +7,7 @@ plan, and the demands that called for them join the working set. That repeats un
 feasible plan is close enough to the bound.
 """
 
+import threading
 import time
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
@@ -192,7 +193,14 @@ class Search:
         locked = np.zeros(land.grid.size, bool)
         locked[cells] = True
         problem = Problem(replace(land, locked_in=locked), self.goal, tuple(graphs))
-        return solver.solve(problem, Control(0.0, threads=self.control.threads, start=start)).cells
+        found = threading.Event()
+        control = replace(
+            self.control,
+            start=start,
+            report=lambda progress: found.set() if progress.value is not None else None,
+            interrupted=lambda: found.is_set() or self.control.interrupted(),
+        )
+        return solver.solve(problem, control).cells
 
     def _offer(self, cells: Cells) -> float:
         cost, objective = self.land.price(cells), None
