@@ -11,6 +11,7 @@ from corridors.runtime.operations.records import CANCELLED, Operations, is_done
 from corridors.runtime.operations.runner import Runner, Sharing
 from corridors.runtime.operations.watch import Watchers
 from corridors.runtime.store import open_store
+from corridors.runtime.store.formats import dump
 from corridors_client.errors import from_status
 from corridors_client.run import metadata_of
 from corridors_client.v1 import operation_pb2 as api
@@ -90,6 +91,19 @@ def test_a_short_run_passes_long_ones_and_they_keep_their_places(team):
     team.freed.set()
     team.started("long1", "long2*", "short*", "long2")
     assert team.ended("long2").setbacks == 0
+
+
+def test_the_express_lane_counts_time_at_work_and_not_a_slow_start(team):
+    team.submit("long1")
+    team.start(express_seconds=1)
+    team.started("long1")
+    team.submit("long2")
+    team.started("long1", "long2*")
+    time.sleep(1.4)
+    assert team.status("long2").state == api.STATE_RUNNING
+    operations, id = team.runs["long2"]
+    operations.scratch(id).put("progress", dump(api.Progress(elapsed={"seconds": 2})))
+    eventually(lambda: team.status("long2").state == api.STATE_QUEUED, "its try to end", 30)
 
 
 def test_a_free_slot_without_free_cpus_also_opens_the_express_lane(team):

@@ -18,8 +18,9 @@ from corridors.runtime.operations.watch import Watchers
 from corridors.runtime.rpc.names import milliseconds_of, short_name
 from corridors.runtime.rpc.status import reason_of
 from corridors.runtime.store import StoreError
+from corridors.runtime.store.formats import load
 from corridors.runtime.stored.stored_pb2 import Record
-from corridors_client.v1.operation_pb2 import STATE_RUNNING, Job, State
+from corridors_client.v1.operation_pb2 import STATE_RUNNING, Job, Progress, State
 
 log = logging.getLogger(__name__)
 _PARTING_SECONDS = 10  # for a thread to notice a drain; only an outage keeps one longer
@@ -41,6 +42,15 @@ class Sharing:
     resumable: Collection[Job.ValueType] = ()
     most_seconds: float | None = None
     crowded: Callable[[], bool] = lambda: False  # a slot may be free, but its CPUs are not
+
+
+def _has_worked(lease: Lease, seconds: float) -> bool:
+    """A new worker's start counts only up to a point. Ending the run ends its worker too, so on
+    a busy machine no run would otherwise get past the imports."""
+    if not seconds < lease.age < 4 * seconds:
+        return lease.age > seconds
+    progress = load(lease.operations.scratch(lease.id), "progress", Progress)
+    return progress is not None and progress.elapsed.ToNanoseconds() / 1e9 > seconds
 
 
 class Runner:
@@ -135,7 +145,7 @@ class Runner:
                 continue
             turn = max(sharing.turn_seconds, lease.earlier_seconds)
             with logs.about(lease.id):
-                if lease.express and lease.age > sharing.express_seconds:
+                if lease.express and _has_worked(lease, sharing.express_seconds):
                     lease.hand_back("its turn, as it is too long for the express lane")
                     log.info("left the express lane")
                     return True
