@@ -24,6 +24,8 @@ SECONDS = 10.0  # for one integer program of Definition 2
 
 
 class Engine(Protocol):
+    work: int  # of one route
+
     def route(self, held: Mask, seconds: float, only_in_full: bool) -> Route: ...
 
 
@@ -35,6 +37,7 @@ class Router:
         self._scope = np.zeros(len(commodity.cells), bool)  # the cells that the engine knows
         self._outside = commodity.cells
         self._engine: Engine | None = None
+        self.work = 0  # in nodes' worth of a search for chains
 
     def focus(self, land: Mask) -> None:
         """Say that the coming routes lie within `land`."""
@@ -53,19 +56,23 @@ class Router:
         """The best route, and under Definition 2 the best found within `seconds`.
 
         It is never worse than what `held` keeps of a `known` route. With `only_in_full`, a route
-        that is sure to fall short of the limit need not be the best.
+        that is sure to fall short of the limit need not be the best. With no `seconds` at all, no
+        route is found by a linear program.
         """
         commodity, fallback = self.commodity, None
         if commodity.kind == "all-periods":
             fallback = self._without_search(held, known)
             if fallback.amount >= commodity.limit and not fallback.price:
                 return replace(fallback, ceiling=commodity.limit, least=True)
+            if not seconds:
+                return fallback
         if self._engine is None or held.take(self._outside).any():
             scope = held.copy()
             scope[commodity.cells[self._scope]] = True
             self.focus(scope)
             self._engine = _engine_for(commodity, scope)
         found = self._engine.route(held, seconds, only_in_full)
+        self.work += 1_000 + self._engine.work
         if fallback and fallback.rank(commodity) < found.rank(commodity):
             return replace(fallback, ceiling=found.ceiling, least=found.least)
         return found
@@ -108,6 +115,7 @@ class _Chains:
         self._commodity, self._network = commodity, commodity.network(scope)
         self._moves = commodity.moves(self._network) if commodity.priced else None
         self._flow = no_chains(self._network)
+        self.work = len(self._network.cell) * (20 if commodity.priced else 1) // 4
 
     def route(self, held: Mask, seconds: float, only_in_full: bool) -> Route:
         commodity, network, limit = self._commodity, self._network, int(self._commodity.limit)
@@ -134,6 +142,7 @@ class _Individuals:
     def __init__(self, commodity: Commodity, scope: Mask) -> None:
         self._commodity, self._network = commodity, commodity.network(scope)
         self._capacity = commodity.capacities(self._network)
+        self.work = 3_000 + 15 * len(self._capacity)
 
     def route(self, held: Mask, seconds: float, only_in_full: bool) -> Route:
         commodity, network = self._commodity, self._network

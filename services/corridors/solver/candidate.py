@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from corridors.flow.commodity import Commodity
 from corridors.flow.route import Route
 from corridors.flow.routing import Router
-from corridors.model import Cells, Mask, cells_of, no_cells
+from corridors.model import Cells, Control, Mask, cells_of, no_cells
 from corridors.solver.instance import SLACK, Instance, Solution, Terms
 from corridors.solver.terms import boundary, shortfall
 from corridors.solver.terms.scenario_share import is_met, waived
@@ -38,13 +39,17 @@ class Candidate:
         self.instance, self.held, self._scope = instance, instance.holding(units), scope
         self.routes = dict(known.routes) if known else {}
         self.stuck = np.zeros(len(self.held), bool)  # cells known to be needed, while none is added
+        self.work = 0
         self._routers: dict[int, Router] = {}
         self._refusals: dict[int, int] = {}
         self._bounded = instance.weighs("boundary")
         new = self.held if known is None or known.held is None else self.held & ~known.held
         for commodity in instance.commodities:
             route = self.routes.get(commodity.key)
-            kept = route is not None and route.least and self.held.take(route.cells).all()
+            kept = route is not None and self.held.take(route.cells).all()
+            if kept and not commodity.priced and self.is_settled(commodity):
+                continue
+            kept = kept and route is not None and route.least
             if not kept or not (self.is_settled(commodity) or not new.take(commodity.cells).any()):
                 self.routes[commodity.key] = self.route(commodity)
         self.recount()
@@ -78,7 +83,9 @@ class Candidate:
         """Whether no more land could serve it better."""
         route, floor = self.routes[commodity.key], self.instance.floors.get(commodity.key, 0.0)
         full = is_met(commodity, route) and not shortfall.lost(commodity, route)
-        return full and route.price <= floor * (1 + 1e-12)
+        return full and (
+            not commodity.priced or (route.least and route.price <= floor * (1 + 1e-12))
+        )
 
     def router(self, commodity: Commodity) -> Router:
         if commodity.key not in self._routers:
@@ -87,17 +94,25 @@ class Candidate:
                 self._routers[commodity.key].focus(self._scope | self.held)
         return self._routers[commodity.key]
 
-    def route(self, commodity: Commodity) -> Route:
+    def route(self, commodity: Commodity, seconds: float = _SECONDS) -> Route:
         """On the land as it is now."""
         hint, must = self.routes.get(commodity.key), math.isinf(commodity.reward)
-        return self.router(commodity).route(self.held, hint, seconds=_SECONDS, only_in_full=must)
+        router = self.router(commodity)
+        route = router.route(self.held, hint, seconds=seconds, only_in_full=must)
+        self.work, router.work = self.work + router.work, 0
+        return route
+
+    def limited(self, control: Control, work: float) -> Control:
+        """Terms that also expire after this much more work, so that a search repeats exactly."""
+        work += self.work
+        return replace(control, interrupted=lambda: self.work > work or control.interrupted())
 
     def recount(self) -> None:
         instance, edges = self.instance, 0
         if self._bounded:
             new = cells_of(self.held & ~instance.given)
             edges = boundary.added(instance.land.grid, instance.given, self.held, new)
-        price = math.fsum(self.routes[commodity.key].price for commodity in instance.commodities)
+        price = math.fsum(self.routes[c.key].price for c in instance.commodities if c.priced)
         cost = float(instance.cost[self.units].sum())
         self.terms = Terms(cost, edges, price, shortfall.total(instance, self.routes))
 

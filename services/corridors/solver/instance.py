@@ -6,7 +6,7 @@ here count only what the answer adds to `Instance.fixed`.
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -123,6 +123,20 @@ class Instance:
             boundary=-self.fixed.boundary,
             price=math.fsum(self.floors.get(c.key, 0.0) for c in self.commodities),
             shortfall=-math.fsum(c.reward * c.most for c in populations),
+        )
+
+    @cached_property
+    def requirements(self) -> "Instance":
+        """The least cost of what every plan must meet, which is far quicker to route."""
+        if self.is_covering:
+            return self
+        hard = (c for c in self.commodities if math.isinf(c.reward))
+        commodities = tuple(
+            replace(c, per_distance=0.0, per_risk=0.0) if c.priced else c for c in hard
+        )
+        choices = tuple(one for one in self.choices if math.isinf(self.by_key[one.keys[0]].reward))
+        return replace(
+            self, commodities=commodities, choices=choices, weights=Terms(1.0), limits=(), step=0.0
         )
 
     def weighs(self, term: str) -> bool:

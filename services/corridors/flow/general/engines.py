@@ -20,7 +20,7 @@ class CirculationEngine:
     """Individuals whose moves have a price."""
 
     def __init__(self, commodity: Commodity, model: ArcModel) -> None:
-        self.commodity, self.model = commodity, model
+        self.commodity, self.model, self.work = commodity, model, 3_000 + len(model.head)
         self._limit = min(commodity.limit, float(model.capacity[model.final].sum()))
         # Each state is split in two, joined by one of the leading arcs.
         count = len(model.cell)
@@ -43,7 +43,7 @@ class ProgramEngine:
     """Generalised flow, a linear program; and Definition 2, often settled by its relaxation."""
 
     def __init__(self, commodity: Commodity, model: ArcModel) -> None:
-        self.commodity, self.model = commodity, model
+        self.commodity, self.model, self.work = commodity, model, 20_000 + 10 * len(model.head)
 
     @cached_property
     def _relaxation(self) -> Program:
@@ -52,6 +52,8 @@ class ProgramEngine:
     def route(self, held: Mask, seconds: float, only_in_full: bool) -> Route:
         commodity, model, limit = self.commodity, self.model, self.commodity.limit
         open_ = held[model.slot_cell]
+        if not seconds and not commodity.in_chains:
+            return route_of_flow(commodity, model, greedy_flow(model, held, limit))
         if (
             not commodity.priced
             and "_relaxation" not in vars(self)

@@ -74,9 +74,9 @@ class Master:
         self._columns = np.r_[tuple(model.columns(one) for one in (form.buy, short, waive))]
         self.waiver_columns = self._columns[sum(self._sizes[:2]) : -1]
         self.cut_rows = slice(model.rows(covered).start, model.rows(covered).stop - 1)
-        # For each limit's row, what one more unit of price adds to it.
+        # Each limit's row, and the weights in it.
         self.limit_rows = {
-            model.rows(row).start: w.price * k
+            model.rows(row).start: Terms(*(k * weight for weight in w))
             for row, (w, _), k in zip(limits, rooms, scales, strict=True)
         }
         size = max(best.size, _smallest_gain(instance, model.cost))

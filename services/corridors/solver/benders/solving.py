@@ -23,6 +23,8 @@ _PROOF_ONLY: dict[str, Any] = {
 }
 # Cuts are dense, so strong branching and a large pool of HiGHS's own cuts do not pay.
 _DENSE: dict[str, Any] = {"mip_pscost_minreliable": 0, "mip_pool_soft_limit": 50}
+_FEW = 400  # units, among which its heuristics do pay
+_LONG = 1_000  # entries in a row, on which its presolve takes far longer than its search
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,13 +70,14 @@ def relax(
     inside: Floats,
     rounds: int,
     control: Control,
+    on_bound: Callable[[float], None] = lambda bound: None,
 ) -> Relaxed | None:
     """Solve with units in shares and waivers whole, adding violated cuts for some rounds."""
     pool, found = Pool(cuts), None
     master = Master(instance, instance.affordable(best.value), best, pool)
     model, whole = master.model, np.zeros_like(master.model.integer)
     whole[master.waiver_columns] = True
-    highs = Highs(replace(model, integer=whole), master.unit, **_PROOF_ONLY)
+    highs = Highs(replace(model, integer=whole), master.unit, **_options(master, False))
     rows = np.arange(master.cut_rows.start, master.cut_rows.stop)
     for left in range(rounds, -1, -1):
         result = highs.run(control, gap=1e-4)
@@ -87,6 +90,7 @@ def relax(
             binding = [cut for cut, is_tight in zip(pool, tight, strict=True) if is_tight]
         point, amounts = master.share(result.x), master.amounts(result.x)
         waived = frozenset(key for key, share in master.waivers(result.x).items() if share > 0.5)
+        on_bound(bound)
         found = Relaxed(bound, binding, point, waived)
         if not left or control.expired():
             break
@@ -126,7 +130,7 @@ def branch(
 ) -> Branched:
     """Search among `units`, which must hold every answer better than `best`, for such answers."""
     master = Master(instance, units, best, cuts, arcs)
-    options = (_PROOF_ONLY if instance.is_covering else {}) | ({} if arcs else _DENSE)
+    options = {} if arcs else _options(master, len(units) <= _FEW and not instance.is_covering)
     highs = Highs(master.model, master.unit, mip_max_nodes=nodes, **options)
     # What HiGHS's tolerances can hide. It counts for more as answers get smaller than `best`.
     blur, cutoff, points = 1e-5 * master.unit, instance.undercut(best), list[Floats]()
@@ -139,3 +143,8 @@ def branch(
         if value <= cutoff + blur and (not proposals or value < proposals[-1].value):
             proposals.append(Proposal(units[master.bought(x) > 0.5], value, master.amounts(x)))
     return Branched(result.bound - blur, proposals, result.work)
+
+
+def _options(master: Master, heuristics: bool) -> dict[str, Any]:
+    long = np.diff(master.model.matrix.indptr).max() > _LONG
+    return _DENSE | ({} if heuristics else _PROOF_ONLY) | {"presolve": "off" if long else "choose"}

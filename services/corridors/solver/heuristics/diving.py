@@ -30,9 +30,10 @@ def dive(instance: Instance, best: Solution, effort: int, control: Control) -> I
         undecided = undecided[np.argsort(-share[undecided], kind="stable")]
         room = instance.budget - instance.cost[committed].sum()
         undecided = undecided[instance.cost[undecided] <= room]
-        if not len(undecided) or rounds % 8 == 0:
+        lost = relaxation.bound()[0] > instance.undercut(best) + 0.001 * best.size
+        if lost or not len(undecided) or rounds % 8 == 0:
             yield rounded(instance, share, control, best)
-        if not len(undecided):
+        if lost or not len(undecided):
             return
         count = max(1, int(share[undecided].sum() * 0.2 / effort))
         committed[undecided[:count]] = True

@@ -2,11 +2,12 @@
 
 import heapq
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from corridors.flow.commodity import Commodity
-from corridors.model import Cells, Control, Floats, cells_of, distinct
+from corridors.model import Cells, Control, Floats, Mask, cells_of, distinct
 from corridors.solver.candidate import Candidate, Change
 from corridors.solver.instance import SLACK, Instance, Solution, Terms
 from corridors.solver.terms import boundary
@@ -14,6 +15,7 @@ from corridors.solver.terms.price import ideal_route
 from corridors.solver.terms.scenario_share import is_met
 
 TRACE = 0.01  # a smaller share of a unit is none
+WORK = 5e6  # for one pass over a plan: about a third of a second
 
 
 def rounded(
@@ -23,33 +25,58 @@ def rounded(
     units = instance.units[share[instance.units] > TRACE]
     units = units[np.argsort(-share[units], kind="stable")]
     sure = (share[units] > 0.5) & (np.cumsum(instance.cost[units]) <= instance.budget)
-    candidate = Candidate(instance, units[sure], known, instance.holding(units))
     doubt = (instance.cost + 1e-9 * instance.cost.mean()) * (1 + TRACE - share)
-    repair(candidate, doubt)
-    _shorten(candidate, units)
-    held = candidate.units
-    # Only least cost is quick enough to try the units that the relaxation is sure of.
-    doubtful = held if instance.is_covering else held[share[held] < 1 - TRACE]
-    trim(candidate, doubtful[np.argsort(-doubt[doubtful], kind="stable")], control)
-    if not instance.is_covering:
-        grow(candidate, units, control)
-    return candidate.solution()
+    return _completed(instance, units[sure], units, doubt, share > 1 - TRACE, control, known)
 
 
 def greedy(instance: Instance, start: Cells, control: Control) -> Solution:
     """A plan from `start`, with no relaxation: units go by what they can do for their cost."""
-    worth = np.zeros(len(instance.given))
-    for commodity in instance.commodities:
-        if math.isinf(commodity.reward):
-            cells, layer = commodity.core.nodes()
-            sizes = np.diff(layer)
-            np.add.at(worth, instance.land.units_of(cells), np.repeat(sizes.clip(1) ** -0.5, sizes))
-    doubt = instance.cost / (worth + 1e-9)
-    candidate = Candidate(instance, start)
+    worth = np.full(len(instance.given), 1e-9)
+    for commodity in instance.requirements.commodities:
+        cells, layer = commodity.core.nodes()
+        sizes = np.diff(layer)
+        np.add.at(worth, instance.land.units_of(cells), np.repeat(sizes.clip(1) ** -0.5, sizes))
+    doubt = instance.cost / worth
+    doubt[start] *= 1e-9
+    return _completed(instance, start, start[:0], doubt, instance.given, control, None)
+
+
+def _completed(
+    instance: Instance,
+    start: Cells,
+    likeliest: Cells,
+    doubt: Floats,
+    certain: Mask,
+    control: Control,
+    known: Solution | None,
+) -> Solution:
+    """Requirements and the budget come first, as they are quick to check; then all else."""
+    scope = instance.holding(likeliest)
+    candidate = Candidate(instance.requirements, start, known, scope)
     repair(candidate, doubt)
-    _shorten(candidate, start[:0])
-    held = candidate.units
-    trim(candidate, held[np.lexsort((-doubt[held], np.isin(held, start)))], control)
+    order = candidate.units[np.argsort(-doubt[candidate.units], kind="stable")]
+    if instance.is_covering:
+        trim(candidate, order, candidate.limited(control, 4 * WORK))
+        return candidate.solution()
+    for unit in order.tolist():
+        if candidate.terms.cost <= instance.budget:
+            break
+        if not candidate.stuck[unit] and (change := candidate.dropping(unit)):
+            candidate.apply(change)
+    if not instance.weights.cost and not instance.weights.boundary:  # more land can do no harm
+        spare = likeliest[~candidate.held[likeliest]]
+        spare = spare[np.cumsum(instance.cost[spare]) <= instance.budget - candidate.terms.cost]
+        candidate.held |= instance.cells_in(spare)
+    met = candidate.solution()
+    hints = {key: replace(route, least=False) for key, route in met.routes.items()}
+    known = (
+        replace(known, routes={**known.routes, **hints}) if known else replace(met, routes=hints)
+    )
+    candidate = Candidate(instance, met.units, known, scope)
+    _shorten(candidate, likeliest)
+    order = candidate.units[np.argsort(-doubt[candidate.units], kind="stable")]
+    trim(candidate, order[~certain[order]], candidate.limited(control, WORK))
+    grow(candidate, likeliest, candidate.limited(control, WORK))
     return candidate.solution()
 
 
@@ -59,7 +86,8 @@ def repair(candidate: Candidate, doubt: Floats) -> None:
         return
     before = candidate.held.copy()
     for commodity in unmet:
-        candidate.routes[commodity.key] = candidate.route(commodity)
+        if (candidate.held.take(commodity.cells) > before.take(commodity.cells)).any():
+            candidate.routes[commodity.key] = candidate.route(commodity)
         if not is_met(commodity, candidate.routes[commodity.key]):
             _meet(candidate, commodity, doubt)
     _catch_up(candidate, before)
@@ -79,17 +107,19 @@ def _meet(candidate: Candidate, commodity: Commodity, doubt: Floats) -> None:
             focused = 4 * count + 100
             router.focus(held | instance.cells_in(units[:focused]))
             candidate.held = held
-            candidate.route(commodity)  # routes that need nothing new come first
+            candidate.route(commodity, 0)  # routes that need nothing new come first
         candidate.held = held | instance.cells_in(units[:count])
-        candidate.routes[commodity.key] = route = candidate.route(commodity)
+        route = candidate.route(commodity, 0) if count < len(units) else candidate.route(commodity)
+        candidate.routes[commodity.key] = route
     candidate.held = held | instance.cells_in(instance.units_for(route.cells))
 
 
-def _catch_up(candidate: Candidate, before: np.ndarray) -> None:
+def _catch_up(candidate: Candidate, before: Mask) -> None:
     """Route afresh whatever could gain from the land that was added since."""
     new = candidate.held & ~before
     for commodity in candidate.instance.commodities:
-        if not candidate.is_settled(commodity) and new.take(commodity.cells).any():
+        stale = not candidate.routes[commodity.key].least or new.take(commodity.cells).any()
+        if stale and not candidate.is_settled(commodity):
             candidate.routes[commodity.key] = candidate.route(commodity)
     candidate.recount()
 
@@ -132,8 +162,6 @@ def trim(candidate: Candidate, order: Cells, control: Control) -> None:
         idle = np.setdiff1d(order, used, assume_unique=True)
         candidate.held &= ~instance.cells_in(idle)
         candidate.recount()
-    if candidate.terms.cost > instance.budget:
-        order = np.r_[order, np.setdiff1d(candidate.units, order)]
     for unit in order.tolist():
         if not candidate.held[unit] or candidate.stuck[unit]:
             continue

@@ -16,6 +16,7 @@ Ints = NDArray[np.int32]
 Index = NDArray[np.uint32]
 
 _SPELL_STEPS, _SPELL_WORK = 5_000, 100_000_000  # between looks at the clock
+_CHEAPEST = 0.25  # of its own price, that a cell counts as among held neighbours
 _TABU = 1e15  # added to the score of a cell that moved too lately to move back
 _WEAR = 0.01  # of the mean weight, added to a cell's score at each move, so that others get a turn
 
@@ -29,12 +30,14 @@ class Rows(NamedTuple):
 
 
 class Allowance(NamedTuple):
-    """What a plan must stay within to be of interest."""
+    """What a plan must stay within to be of interest: its value, and one other limit."""
 
-    price: Floats
-    cost: float
-    novel: Mask  # cells of which it may hold only so many
-    novelty: int
+    uses: Floats  # of each, by each column
+    most: Floats
+    rate: float  # the value of one more of the other limit
+    bond: float  # the value that two held neighbours save
+    first: Index  # of each column's neighbours
+    neighbour: Index
 
 
 @jit
@@ -44,18 +47,23 @@ def search_rows(rows: Rows, allowed: Allowance, held: Mask, seed: int) -> tuple[
     Return whether it does, and the work done, in entries visited.
     """
     first, column, count, least, weight = rows
-    price, most_cost, novel, most_novelty = allowed
+    uses, most, rate, bond, first_neighbour, neighbour = allowed
+    value, other = uses[0].copy(), uses[1]
+    floor = _CHEAPEST * (value + rate * other) + 1e-300
     cells = len(held)
     sign = np.empty(cells, np.int32)  # what flipping a cell does to a row's shortage
     harm = np.zeros(cells, np.int64)  # and to the weighted sum of all shortages
     moved, wear = np.full(cells, -99, np.int64), np.zeros(cells)
     inside, place = np.empty(cells, np.uint32), np.empty(cells, np.int64)
-    cost, novelty, size = 0.0, 0, 0
+    total, used, size = 0.0, 0.0, 0
     for cell in range(cells):
         sign[cell] = 1 if held[cell] else -1
         if held[cell]:
             inside[size], place[cell] = cell, size
-            cost, novelty, size = cost + price[cell], novelty + novel[cell], size + 1
+            total, used, size = total + value[cell], used + other[cell], size + 1
+            for at in range(first_neighbour[cell], first_neighbour[cell + 1]):
+                value[neighbour[at]] -= bond
+    price = np.maximum(value + rate * other, floor)
 
     start = np.zeros(cells + 2, np.uint32)  # the same entries, by column
     for entry in range(len(column)):
@@ -87,10 +95,11 @@ def search_rows(rows: Rows, allowed: Allowance, held: Mask, seed: int) -> tuple[
             break
         seed = (seed * 1103515245 + 12345) & 0x7FFFFFFF
         pick, best, lately = np.int64(-1), np.inf, step - 1 - (seed >> 8) % 4
-        if cost > most_cost or novelty > most_novelty:
+        if total > most[0] or used > most[1]:
+            excess = other if used > most[1] else value
             for index in range(size):
                 cell = inside[index]
-                if novel[cell] or novelty <= most_novelty:
+                if excess[cell] > 0:
                     score = harm[cell] / price[cell] + wear[cell] + _TABU * (moved[cell] >= lately)
                     if score < best or (score == best and moved[cell] < moved[pick]):
                         pick, best = np.int64(cell), score
@@ -135,7 +144,11 @@ def search_rows(rows: Rows, allowed: Allowance, held: Mask, seed: int) -> tuple[
                 violated[rank[row]], rank[last] = last, rank[row]
         sign[pick], harm[pick], moved[pick], held[pick] = -turn, undo, step, turn < 0
         wear[pick] += friction / price[pick]
-        cost, novelty = cost - turn * price[pick], novelty - turn * novel[pick]
+        total, used = total - turn * value[pick], used - turn * other[pick]
+        for at in range(first_neighbour[pick], first_neighbour[pick + 1]):
+            cell = neighbour[at]
+            value[cell] += turn * bond
+            price[cell] = max(value[cell] + rate * other[cell], floor[cell])
         if turn < 0:
             inside[size], place[pick] = pick, size
             size += 1

@@ -130,7 +130,7 @@ class NetworkSet:
             "layer": network.layer[1:] + member.nodes.start,
             "base": np.full(len(sizes), base_of(commodity) / unit),
             "short": np.where(counted, zero if short is None else short, zero),
-            "layer_step": counted / (sizes + 1),
+            "layer_step": counted,
             "column": self.column[network.cell],
             "capacity": member.capacity,
             "node_price": prices * unit / self._unit,

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from corridors.flow.jit import rough_jit
+from corridors.flow.jit import inline_jit, rough_jit
 
 Index = NDArray[np.uint32]  # unsigned, which spares numba a check for negative indices
 Singles = NDArray[np.float32]
@@ -20,7 +20,8 @@ PARTS = 2  # of the rows and of the networks. It is fixed, so that threads chang
 # Pock and Chambolle's step sizes: one over each row's and each column's sum of entries. Arcs are
 # scaled down, as each carries a small part of its node's flow.
 ARC_SCALE = 0.3
-ARC_STEP, NODE_STEP = ARC_SCALE / 2, 1 / 4
+ARC_STEP, NODE_STEP, CHARGE_STEP = ARC_SCALE / 2, 1 / 4, 1 / 2
+_ZERO, _ONE = np.float32(0), np.float32(1)
 
 
 class Columns(NamedTuple):
@@ -73,57 +74,57 @@ class Flows(NamedTuple):
     leave: Singles  # multiplier of: a node's flow is what goes out
     charge: Singles  # multiplier of: a node's flow is at most its held capacity
     reward: Singles  # multiplier of: a period's flow is the amount
-    scratch: Singles  # per node: its inflow, its outflow and its held capacity
+    scratch: Singles  # per node: its inflow, its outflow and its own flow
+
+
+def answer_from(variable: Singles, age: int) -> Singles:
+    """Its last row holds the iterate before the step of this age. Put the step's own result there,
+    and return the step."""
+    step = ((variable[0] * (age + 2) - variable[1]) / (age + 1) - variable[2]) / 2
+    variable[2] += step
+    return step
 
 
 @rough_jit
 def take_steps(
     columns: Columns, rows: Rows, networks: Networks, flows: Flows, setting: Singles, steps: int
-) -> float:
-    """Return the square of the last step's length. `setting` holds the primal weight, the age of
-    the anchor, the objective's weight on price, and that weight with the limits' multipliers."""
-    moved = 0.0
-    for step in range(steps):
-        moved, paid = step_columns(columns, setting), 0.0
+) -> None:
+    """`setting` holds the primal weight, the age of the anchor, the objective's weight on price,
+    and that weight with the limits' multipliers."""
+    for _ in range(steps):
+        step_columns(columns, setting)
+        paid = 0.0
         for part in range(PARTS):
-            more, price = step_part(
-                columns, rows, networks, flows, setting, part, step == steps - 1
-            )
-            moved, paid = moved + more, paid + price
-        moved += step_limits(columns, rows, setting, paid)
-    return moved
+            paid += step_part(columns, rows, networks, flows, setting, part)
+        step_limits(columns, rows, setting, paid)
 
 
 @rough_jit
-def step_columns(columns: Columns, setting: Singles) -> float:
+def step_columns(columns: Columns, setting: Singles) -> None:
     cost, lower, upper, step, value, reflected, load = columns
-    pull, primal = np.float32(1) / (setting[1] + np.float32(2)), np.float32(1) / setting[0]
-    moved = np.float32(0)
-    for column in range(len(cost)):
-        size, old = primal * step[column], value[0, column]
-        slope = cost[column] - load[0, column] - load[1, column] - load[2, column]
-        new = min(max(old - size * slope, lower[column]), upper[column])
-        moved += (new - old) * (new - old) / size
-        value[2, column], reflected[column] = new, new + new - old
-        value[0, column] = reflected[column] + pull * (value[1, column] - reflected[column])
-    return float(moved)
+    pull, primal = np.float32(1 / (setting[1] + 2)), np.float32(1 / setting[0])
+    now, one, two, limits = value[0], load[0], load[1], load[2]
+    for at in range(len(cost)):
+        new = now[at] - primal * step[at] * (cost[at] - one[at] - two[at] - limits[at])
+        new = min(max(new, lower[at]), upper[at])
+        reflected[at] = new + new - now[at]
+    _draw(now, reflected, value[1], pull)
 
 
 @rough_jit
-def step_limits(columns: Columns, rows: Rows, setting: Singles, paid: float) -> float:
+def step_limits(columns: Columns, rows: Rows, setting: Singles, paid: float) -> None:
     """The limits' rows come last, as they count the price that all networks pay."""
-    moved = _step_rows(columns, rows, setting, PARTS, paid)
+    if len(rows.per_price):
+        _step_rows(columns, rows, setting, int(len(rows.part) - 2), paid)
     setting[1], setting[3] = setting[1] + 1, setting[2]
     for limit in range(len(rows.per_price)):
         setting[3] -= rows.per_price[limit] * rows.dual[0, rows.part[PARTS] + limit]
-    return moved
 
 
 @rough_jit
-def _step_rows(columns: Columns, rows: Rows, setting: Singles, part: int, paid: float) -> float:
+def _step_rows(columns: Columns, rows: Rows, setting: Singles, part: int, paid: float) -> None:
     parts, first, column, entry, lower, upper, step, per_price, dual = rows
-    reflected, load = columns.reflected, columns.load[part]
-    pull, moved = np.float32(1) / (setting[1] + np.float32(2)), np.float32(0)
+    reflected, load, pull = columns.reflected, columns.load[part], np.float32(1 / (setting[1] + 2))
     for at in range(len(load)):
         load[at] = 0
     for row in range(parts[part], parts[part + 1]):
@@ -131,86 +132,97 @@ def _step_rows(columns: Columns, rows: Rows, setting: Singles, part: int, paid: 
         activity = np.float32(paid * per_price[row - parts[part]] if paid else 0)
         for at in range(first[row], first[row + 1]):
             activity += entry[at] * reflected[column[at]]
-        new = max(old + size * (lower[row] - activity), np.float32(0))
-        new += min(old + size * (upper[row] - activity), np.float32(0))
-        moved += (new - old) * (new - old) / size
-        dual[2, row], new = new, new + new - old
+        new = max(old + size * (lower[row] - activity), _ZERO)
+        new += min(old + size * (upper[row] - activity), _ZERO)
+        new += new - old
         dual[0, row] = new = new + pull * (dual[1, row] - new)
         if abs(new) > 1e-12:
             for at in range(first[row], first[row + 1]):
                 load[column[at]] += entry[at] * new
-    return float(moved)
 
 
 @rough_jit
 def step_part(
-    columns: Columns,
-    rows: Rows,
-    networks: Networks,
-    flows: Flows,
-    setting: Singles,
-    part: int,
-    last: bool,
-) -> tuple[float, float]:
-    """Return the squared length of the step, if it is the `last`, and the price paid."""
-    parts, layer, base, short, layer_step, column, capacity, node_price = networks[:8]
-    in_step, out_step, first, head, price, gain = networks[8:]
+    columns: Columns, rows: Rows, networks: Networks, flows: Flows, setting: Singles, part: int
+) -> float:
+    """Return the price paid. Each loop over nodes has few arrays, so that it is vectorised."""
+    parts, layer, base, short, layer_step, columns_of, capacities, node_prices = networks[:8]
+    in_steps, out_steps, first, head, price, gain = networks[8:]
     move, stay, arrive, leave, charge, reward, scratch = flows
-    inflow, outflow, room = scratch[0], scratch[1], scratch[2]
-    reflected, load, single = columns.reflected, columns.load[part], np.float32
-    zero, one, dual, weight = single(0), single(1), setting[0], setting[3]
-    arc_step, node_step = single(ARC_STEP) / dual, single(NODE_STEP) / dual
-    pull = one / (setting[1] + single(2))
-    keep, priced, gains = one - pull, len(price) > 0, len(gain) > 0
-    moved, paid = single(_step_rows(columns, rows, setting, part, 0.0)), 0.0
-    flow, anchor, worth = move[0], move[1], arrive[0]
+    inflow, outflow, worth, leaving = scratch[0], scratch[1], arrive[0], leave[0]
+    reflected, load, dual, weight = columns.reflected, columns.load[part], setting[0], setting[3]
+    arc_step, node_step = np.float32(ARC_STEP / dual), np.float32(NODE_STEP / dual)
+    pull, paid = np.float32(1 / (setting[1] + 2)), 0.0
+    moving, anchor, priced, gains = move[0], move[1], len(price) > 0, len(gain) > 0
+    _step_rows(columns, rows, setting, part, 0.0)
     for period in range(parts[part], parts[part + 1]):
-        begin, end, spent = layer[period], layer[period + 1], zero
-        for node in range(begin, end):
-            here, total = leave[0, node], zero
+        nodes, spent = slice(layer[period], layer[period + 1]), _ZERO
+        for node in range(layer[period], layer[period + 1]):
+            here, total = leaving[node], _ZERO
             for arc in range(first[node], first[node + 1]):
-                there, old = head[arc], flow[arc]
-                factor, toll = gain[arc] if gains else one, price[arc] if priced else zero
-                new = max(old + arc_step * (factor * worth[there] - here - weight * toll), zero)
-                if last:
-                    move[2, arc] = new
-                    moved += (new - old) * (new - old) / arc_step
+                there, old = head[arc], moving[arc]
+                factor, due = gain[arc] if gains else _ONE, price[arc] if priced else _ZERO
+                new = max(old + arc_step * (factor * worth[there] - here - weight * due), _ZERO)
                 new += new - old
-                flow[arc] = keep * new + pull * anchor[arc]
-                total += new
-                spent += new * toll
+                moving[arc] = new + pull * (anchor[arc] - new)
+                total, spent = total + new, spent + new * due
                 inflow[there] += factor * new
-            outflow[node], room[node] = total, capacity[node] * reflected[column[node]]
-        prize, total = reward[0, period], reflected[short[period]]
-        for node in range(begin, end):
-            old, fee = stay[0, node], charge[0, node]
-            slope = arrive[0, node] - leave[0, node] + fee - prize + weight * node_price[node]
-            new = max(old - node_step * slope, zero)
-            mirrored = new + new - old
-            moved += (new - old) * (new - old) / node_step
-            stay[2, node], stay[0, node] = new, keep * mirrored + pull * stay[1, node]
-            total += mirrored
-            spent += mirrored * node_price[node]
-            excess, inflow[node] = mirrored - inflow[node], zero
-            change = dual * in_step[node] * excess
-            moved += change * excess
-            arrive[2, node] = new = arrive[0, node] + change
-            arrive[0, node] = keep * (new + change) + pull * arrive[1, node]
-            excess = outflow[node] - mirrored
-            change = dual * out_step[node] * excess
-            moved += change * excess
-            leave[2, node] = new = leave[0, node] + change
-            leave[0, node] = keep * (new + change) + pull * leave[1, node]
-            size = dual / (one + capacity[node])
-            charge[2, node] = new = max(fee + size * (mirrored - room[node]), zero)
-            moved += (new - fee) * (new - fee) / size
-            charge[0, node] = keep * (new + new - fee) + pull * charge[1, node]
-        for node in range(begin, end):
-            load[column[node]] += capacity[node] * charge[0, node]
-        change = dual * layer_step[period] * (base[period] - total)
-        moved += change * (base[period] - total)
-        reward[2, period] = new = prize + change
-        reward[0, period] = keep * (new + change) + pull * reward[1, period]
+            outflow[node] = total
+
+        flow, own, fee, node_price = (
+            stay[0, nodes],
+            scratch[2, nodes],
+            charge[0, nodes],
+            node_prices[nodes],
+        )
+        entering, left, prize, total = worth[nodes], leaving[nodes], reward[0, period], _ZERO
+        for at in range(len(own)):
+            slope = entering[at] - left[at] + fee[at] - prize + weight * node_price[at]
+            new = max(flow[at] - node_step * slope, _ZERO)
+            own[at] = new = new + new - flow[at]
+            total, spent = total + new, spent + new * node_price[at]
+        _draw(flow, own, stay[1, nodes], pull)
+        _balance(entering, arrive[1, nodes], in_steps[nodes], own, inflow[nodes], dual, pull)
+        _balance(left, leave[1, nodes], out_steps[nodes], own, outflow[nodes], -dual, pull)
+        column, capacity, size = (
+            columns_of[nodes],
+            capacities[nodes],
+            np.float32(CHARGE_STEP * dual),
+        )
+        for at in range(len(own)):
+            own[at] -= capacity[at] * reflected[column[at]]
+        for at in range(len(own)):
+            new = max(fee[at] + size * own[at], _ZERO)
+            own[at] = new + new - fee[at]
+        _draw(fee, own, charge[1, nodes], pull)
+        for at in range(len(own)):
+            load[column[at]] += capacity[at] * fee[at]
+        new = prize + 2 * dual * layer_step[period] * (
+            base[period] - total - reflected[short[period]]
+        )
+        reward[0, period] = new + pull * (reward[1, period] - new)
         load[short[period]] += reward[0, period]
         paid += float(spent)
-    return float(moved), paid
+    return paid
+
+
+@inline_jit
+def _draw(iterate: Singles, reflected: Singles, anchor: Singles, pull: np.float32) -> None:
+    for at in range(len(iterate)):
+        iterate[at] = reflected[at] + pull * (anchor[at] - reflected[at])
+
+
+@inline_jit
+def _balance(
+    multiplier: Singles,
+    anchor: Singles,
+    step: Singles,
+    own: Singles,
+    arcs: Singles,
+    dual: np.float32,
+    pull: np.float32,
+) -> None:
+    """A step for the rows that equate each node's flow with that of its `arcs`, which it clears."""
+    for at in range(len(own)):
+        new = multiplier[at] + (dual + dual) * step[at] * (own[at] - arcs[at])
+        multiplier[at], arcs[at] = new + pull * (anchor[at] - new), 0

@@ -69,28 +69,27 @@ class Relaxation:
     def step(self, steps: int, control: Control, pool: Executor | None = None) -> None:
         """With a `pool`, a large step takes two threads."""
         assert self._rows is not None
-        restarts, networks, moved = self._restarts, self._networks, 0.0
-        state = self._columns, self._rows, networks.layout, networks.flows
-        weight = self.instance.weights.price
+        restarts, networks, weight = self._restarts, self._networks, self.instance.weights.price
         setting = np.array(
             [restarts.weight, restarts.age, weight, self._price_weight(0)], np.float32
         )
-        chunk = 1 if pool and self.size > _SHARED else 1 + _UNWATCHED // self.size
-        for done in range(0, steps, chunk):
+        chunk = 1 + _UNWATCHED // self.size
+        for done in range(1, steps, chunk):
             if control.expired():
                 return
-            if pool is None or self.size <= _SHARED:
-                moved = pdhg.take_steps(*state, setting, min(chunk, steps - done))
-                continue
-            moved, last = pdhg.step_columns(self._columns, setting), done == steps - 1
-            other = pool.submit(pdhg.step_part, *state, setting, 1, last)
-            first, second = pdhg.step_part(*state, setting, 0, last), other.result()
-            moved = moved + first[0] + second[0]
-            moved += pdhg.step_limits(self._columns, self._rows, setting, first[1] + second[1])
-        if restarts.due(steps, math.sqrt(moved)):
-            restarts.restart(*self._distances())
+            self._take_steps(min(chunk, steps - done), setting, pool)
+        variables = self._variables()
+        for variable, _ in variables:
+            variable[2] = variable[0]
+        self._take_steps(1, setting, pool)
+        age = restarts.age + steps - 1
+        moved = [_length(pdhg.answer_from(variable, age), size) for variable, size in variables]
+        primal, dual = sum(moved[:3]) * restarts.weight, sum(moved[3:]) / restarts.weight
+        if restarts.due(steps, math.sqrt(primal + dual)):
+            moved = [_length(variable[2] - variable[1], size) for variable, size in variables]
+            restarts.restart(math.sqrt(sum(moved[:3])), math.sqrt(sum(moved[3:])))
             self._anchor()
-        if networks.price_in(self._price_weight(2)) or self._activate():
+        if networks.price_in(self._price_weight(2)) | self._activate():
             self._lay_out()
 
     def take_in(self, tolerance: float, control: Control, plan: Solution | None = None) -> int:
@@ -137,8 +136,10 @@ class Relaxation:
         return count
 
     def commit(self, units: Cells) -> None:
-        """Hold these units in full from now on. The bound takes no notice."""
-        self._lower[self._master.buy + np.searchsorted(self._master.units, units)] = 1
+        """Hold these units in full from now on. The bound is then for such plans alone."""
+        lower, columns = self._model.lower.copy(), np.searchsorted(self._master.units, units)
+        self._lower[self._master.buy + columns] = lower[self._master.buy + columns] = 1
+        self._model = replace(self._model, lower=lower)
         self._restart()
 
     def share(self) -> Floats:
@@ -170,6 +171,12 @@ class Relaxation:
             instance, charges, self._unit
         )
 
+    def rate(self) -> float:
+        """What one more of the budget would save."""
+        duals, limits = self.multipliers()[0], self._master.limit_rows.values()
+        own = duals[len(duals) - len(limits) :].clip(max=0)
+        return -self._unit * float(own @ [weights.cost for weights in limits])
+
     def multipliers(self) -> tuple[pdhg.Singles, ...]:
         """As the method holds them. The bound is true whatever they are."""
         assert self._rows is not None
@@ -182,7 +189,7 @@ class Relaxation:
         weight, limits = self.instance.weights.price, self._master.limit_rows
         duals[list(limits)] = duals[list(limits)].clip(max=0)
         duals *= self._unit
-        weight -= sum(duals[row] * per_price for row, per_price in limits.items())
+        weight -= sum(duals[row] * weights.price for row, weights in limits.items())
         reduced = (
             model.cost - model.matrix.T @ duals if self.instance.weighs("shortfall") else model.cost
         )
@@ -235,12 +242,17 @@ class Relaxation:
         matrix, count = sparse.csr_array(model.matrix[active]), len(self._lower)
         sizes, entries = abs(matrix).sum(axis=1), np.diff(matrix.indptr)
         scale, split = entries / np.maximum(sizes, 1e-30), len(active) - len(limits)
-        per_price = np.array(list(limits.values())) * self._unit
-        stiffness = sizes / np.maximum(scale, 1e-30)
+        per_price = np.array([weights.price for weights in limits.values()]) * self._unit
+        # A shortfall ranges over many units, so it takes longer steps.
+        reach = np.r_[((model.upper - model.lower) / 2).clip(1, 100), 0, 0]
+        reach[self._master.others] = 0
+        stiffness = abs(matrix) @ reach[:-2] / np.maximum(scale, 1e-30)
+        periods = np.diff(layout.layer) + reach[layout.short] + 1
+        layout.layer_step[:] = (layout.layer_step > 0) / periods
         prices = (layout.price**2).sum() * pdhg.ARC_STEP + (
             layout.node_price**2
         ).sum() * pdhg.NODE_STEP
-        stiffness[split:] += per_price**2 * prices
+        stiffness[split:] += 16 * per_price**2 * prices
         work = np.cumsum(entries[:split] + 3)
         part = np.searchsorted(work, np.linspace(0, work[-1], pdhg.PARTS + 1)[:-1])
         indices = np.r_[part, split, len(active)], matrix.indptr, matrix.indices
@@ -256,30 +268,39 @@ class Relaxation:
         parts += [np.ascontiguousarray(part, np.float32) for part in numbers]
         self._rows = pdhg.Rows(*parts)
         weight = np.r_[scale @ abs(matrix), 0, 0] + np.bincount(layout.short, minlength=count)
-        weight += np.bincount(layout.column, layout.capacity, count)
+        weight += np.bincount(layout.column, layout.capacity**2, count)
         upper = np.r_[model.upper, 1, 0]
         upper[self._master.others] = self._lower[self._master.others]
         cost, step = (
             np.r_[model.cost / self._unit, 0, 0].clip(-1e12, 1e12),
-            1 / np.maximum(weight, 1),
+            reach.clip(1) / np.maximum(weight, 1),
         )
         cost, upper, step = (part.astype(np.float32) for part in (cost, upper, step))
         self._columns = pdhg.Columns(
             cost, self._lower, upper, step, self._x, self._x[0].copy(), self._loads()
         )
 
-    def _distances(self) -> tuple[float, float]:
-        """How far the primal and the dual answer are from their anchors."""
+    def _take_steps(self, steps: int, setting: pdhg.Singles, pool: Executor | None) -> None:
+        assert self._rows is not None
+        state = self._columns, self._rows, self._networks.layout, self._networks.flows
+        if pool is None or self.size <= _SHARED:
+            return pdhg.take_steps(*state, setting, steps)
+        for _ in range(steps):
+            pdhg.step_columns(self._columns, setting)
+            other = pool.submit(pdhg.step_part, *state, setting, 1)
+            paid = pdhg.step_part(*state, setting, 0) + other.result()
+            pdhg.step_limits(self._columns, self._rows, setting, paid)
+
+    def _variables(self) -> list[tuple[pdhg.Singles, Any]]:
+        """Each with its step size: three primal, and then the dual."""
         assert self._rows is not None
         layout, flows = self._networks.layout, self._networks.flows
-        parts = (
+        return [
             (self._x, self._columns.step), (flows.move, pdhg.ARC_STEP),
             (flows.stay, pdhg.NODE_STEP), (self._rows.dual, self._rows.step),
-            (flows.charge, 0.5), (flows.reward, layout.layer_step),
+            (flows.charge, pdhg.CHARGE_STEP), (flows.reward, layout.layer_step),
             (flows.arrive, layout.in_step), (flows.leave, layout.out_step),
-        )  # fmt: skip
-        moved = [float(((part[2] - part[1]) ** 2 / (size + 1e-30)).sum()) for part, size in parts]
-        return math.sqrt(sum(moved[:3])), math.sqrt(sum(moved[3:]))
+        ]  # fmt: skip
 
     def _restart(self) -> None:
         self._restarts = Restarts(self._restarts.weight)
@@ -287,8 +308,8 @@ class Relaxation:
 
     def _anchor(self) -> None:
         assert self._rows is not None
-        for part in (self._x, self._rows.dual, *self._networks.flows[:-1]):
-            part[:2] = part[2]
+        for variable, _ in self._variables():
+            variable[:2] = variable[2]
         self._columns.load[:] = self._loads()
 
     def _loads(self) -> pdhg.Singles:
@@ -307,6 +328,13 @@ class Relaxation:
         load[0] = rows.dual[0] @ matrix + np.bincount(layout.short, flows.reward[0], count)
         load[1] = np.bincount(layout.column, layout.capacity * flows.charge[0], count)
         return load
+
+
+def _length(step: pdhg.Singles, size: Any) -> float:
+    """Squared, in the norm that the step sizes give."""
+    return float(
+        (step * step / np.where(size > 0, size, np.float32(np.inf)).clip(1e-20)).sum(dtype=float)
+    )
 
 
 def _carries(commodity: Commodity, share: Floats, amount: float) -> bool:

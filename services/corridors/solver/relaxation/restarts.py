@@ -1,4 +1,4 @@
-"""The restart rule that both first-order methods share."""
+"""When the first-order method restarts."""
 
 import math
 
@@ -25,4 +25,5 @@ class Restarts:
         if primal_moved > 1e-9 and dual_moved > 1e-9:
             balanced = math.sqrt(self.weight * dual_moved / primal_moved)
             self.weight = min(max(balanced, self.weight / 4), self.weight * 4)
+            self.weight = min(max(self.weight, 1e-3), 1e3)  # an infeasible model drives it up
         self.age, self._first = 0, self._previous

@@ -22,6 +22,7 @@ from corridors.solver.terms.price import arc_models
 _WIDEST = 5  # times the promising units, for local search
 _ITERATIONS = 8_000  # of the simplex method, in a region's first round of branching
 _COLUMNS = 20_000  # in the largest master of that round, unless it is a covering
+_ARCS_A_UNIT = 40  # that slow HiGHS as much as one more unit does
 _MOST_COLUMNS = 400_000  # past this, HiGHS does not get beyond the root
 _TREE_WORK = 2e10  # entries visited, in its first round in our own tree: about ten seconds
 _TREE_UNITS = 5_000  # beyond which a dense table is slower than HiGHS
@@ -49,7 +50,9 @@ class Bounding:
         if not region.cuts:
             cuts = (cut for c in instance.commodities for cut in period_cuts(instance, c))
             region = replace(region, cuts=tuple(Pool(cuts)))
-        if effort != 1 and not any(map(needs_arcs, instance.commodities)):
+        if (effort != 1 or not instance.is_covering) and not any(
+            map(needs_arcs, instance.commodities)
+        ):
             region = self._relax(region)
         if instance.is_covering:
             region = self._swap(
@@ -74,7 +77,7 @@ class Bounding:
                 local = restricted(local, units[:0], units, best, constants=False)
                 listed = [c for c in local.commodities if needs_arcs(c)]
                 arcs = arc_models(listed, most - len(units))
-                if len(units) > most or len(arcs) < len(listed):
+                if len(units) > most / _ARCS_A_UNIT or len(arcs) < len(listed):
                     return replace(region, stalled=most == _MOST_COLUMNS)
             nodes, cuts = 20 * 10 ** min(effort, 7), [*region.cuts, *region.excluded]
             found = solving.branch(
@@ -164,7 +167,9 @@ class Bounding:
 
     def _relax(self, region: Region) -> Region:
         assert region.best is not None
-        found = solving.relax(self.instance, region.best, region.cuts, self.share, 12, self.control)
+        found = solving.relax(
+            self.instance, region.best, region.cuts, self.share, 12, self.control, self.on_bound
+        )
         if found is None:
             return region
         support = self.instance.units[found.share[self.instance.units] > 1e-6]
@@ -185,11 +190,10 @@ class Bounding:
         assert region.best is not None
         best, start = region.best, region.best.units if start is None else start
         units = self._promising(best.units, start, region.tried)
-        search = LocalSearch(
-            self.instance, units, self.share, region.cuts, self.seed + len(region.cuts)
-        )
-        for found in search.cheaper(start, best.value, effort, self.control):
-            if self.instance.proves(region.bound, best := self.instance.bought(found)):
+        seed = self.seed + len(region.cuts)
+        search = LocalSearch(self.instance, units, best, self.share, region.cuts, seed)
+        for best in search.better(start, effort, self.control):
+            if self.instance.proves(region.bound, best):
                 break
         return replace(region, best=best, cuts=tuple(Pool([*region.cuts, *search.cuts])))
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from corridors.model import Cells, Control, Floats, distinct
 from corridors.solver.candidate import Candidate
+from corridors.solver.heuristics import local_search
 from corridors.solver.heuristics.diving import dive
 from corridors.solver.heuristics.local_search import LocalSearch
 from corridors.solver.heuristics.rounding import TRACE
@@ -37,6 +38,7 @@ class Improving:
 
     instance: Instance
     share: Floats
+    rate: float  # the budget's multiplier
     plan: Solution
     control: Control
     seed: int
@@ -88,18 +90,19 @@ class Improving:
         self, start: Cells, effort: int, diving: bool, local: Instance, best: Solution
     ) -> Iterator[Solution]:
         if diving and local.commodities:
-            plans = []
+            lowest = np.inf
             for plan in dive(local, best, min(effort + 1, 9), self.control):
-                plans.append(plan)
                 yield plan
-            start = min(plans, key=lambda plan: plan.value, default=best).units
-            best = min([best, *plans], key=lambda plan: plan.value)
-        if local.is_covering:
-            search = LocalSearch(local, local.units, self.share, (), self.seed)
-            yield from map(
-                local.bought,
-                search.cheaper(start, best.value, 2 ** min(2 * effort, 8), self.control),
-            )
+                if plan.feasible and plan.value < lowest:
+                    lowest, start, best = (
+                        plan.value,
+                        plan.units,
+                        min(best, plan, key=lambda one: one.value),
+                    )
+        if local_search.suits(local):
+            search = LocalSearch(local, local.units, best, self.share, (), self.seed)
+            effort = 2 ** min(2 * effort, 8) if local.is_covering else 2 ** min(effort + 2, 5)
+            yield from search.better(start, effort, self.control, self.rate)
 
     def _branch(self, local: Instance, best: Solution) -> Iterator[Solution]:
         region = Region(local.units, (), local.weights.of(local.least), best)

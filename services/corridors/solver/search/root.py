@@ -16,7 +16,8 @@ log = logging.getLogger(__name__)
 
 
 def converge(incumbent: Incumbent, control: Control, pool: Executor) -> Relaxation:
-    instance = incumbent.instance
+    """Each rounding runs beside the next stretch of steps."""
+    instance, rounding = incumbent.instance, None
     relaxation, since = Relaxation(instance, incumbent.best), 0
     for steps in range(STEPS, _MOST_STEPS + 1, STEPS):
         relaxation.step(STEPS, control, pool if control.threads > 1 else None)
@@ -24,16 +25,20 @@ def converge(incumbent: Incumbent, control: Control, pool: Executor) -> Relaxati
             break
         bound, value, since = relaxation.bound()[0], relaxation.value(), since + STEPS
         incumbent.raise_bound(bound)
-        settled = abs(value - bound) <= _ACCURACY * abs(value)
+        total = abs(incumbent.offset + value)
+        settled = abs(value - bound) <= _ACCURACY * min(abs(value), total) and since > STEPS
         if settled or since >= _REVIEW:
+            if rounding:
+                incumbent.take(rounding.result())
             best, since = incumbent.best, 0
             rounding = pool.submit(rounded, instance, relaxation.share(), control, best)
             added = relaxation.take_in(0.03, control, best)
-            incumbent.take(plan := rounding.result())
             log.debug(
                 "%d steps of size %d: value %g, bound %g, plan %g, %d joined",
-                *(steps, relaxation.size, value, bound, plan.value, added),
+                *(steps, relaxation.size, value, bound, best.value, added),
             )
             if settled and not added:
                 break
+    if rounding:
+        incumbent.take(rounding.result())
     return relaxation

@@ -6,7 +6,6 @@ problem with no choices, whose relaxation gives plans, and cuts for the next rou
 
 import logging
 from concurrent.futures import Executor
-from dataclasses import replace
 
 import numpy as np
 
@@ -24,8 +23,10 @@ _MOST_CHOICES = 30
 log = logging.getLogger(__name__)
 
 
-def choose(incumbent: Incumbent, control: Control, pool: Executor) -> tuple[list[Cut], Floats]:
-    """The cuts that were found, and the relaxation's answer for the best choice."""
+def choose(
+    incumbent: Incumbent, control: Control, pool: Executor
+) -> tuple[list[Cut], Floats, float]:
+    """The cuts that were found, and the relaxation's answer and rate for the best choice."""
     instance, seen = incumbent.instance, set[frozenset[int]]()
     cuts = Pool(cut for c in instance.commodities for cut in period_cuts(instance, c))
     for keys, _, essential in instance.choices:
@@ -34,7 +35,7 @@ def choose(incumbent: Incumbent, control: Control, pool: Executor) -> tuple[list
                 units = instance.units_for(cells)[:, None]
                 cuts.add(Cut(unit, np.ones(1), 1.0, key, binding=False) for unit in units)
     share = guide = instance.holding(incumbent.best.units).astype(float)
-    choice, lowest = frozenset(waived(instance, incumbent.best.routes)), np.inf
+    choice, lowest, rate = frozenset(waived(instance, incumbent.best.routes)), np.inf, 0.0
     while len(seen) < _MOST_CHOICES and not control.expired():
         if relaxed := solving.relax(instance, incumbent.best, cuts, share, 2, control):
             incumbent.raise_bound(relaxed.bound)
@@ -52,9 +53,9 @@ def choose(incumbent: Incumbent, control: Control, pool: Executor) -> tuple[list
             on_change=lambda own, new: new and incumbent.offer(own.best.units, own.best),
         )
         incumbent.offer(first.units, first)
-        relaxation = converge(own, replace(control), pool)
+        relaxation = converge(own, control, pool)
         cuts.add(relaxation.cuts(instance))
         share = relaxation.share()
         if own.best.value < lowest:
-            lowest, guide = own.best.value, share
-    return list(cuts), guide
+            lowest, guide, rate = own.best.value, share, relaxation.rate()
+    return list(cuts), guide, rate

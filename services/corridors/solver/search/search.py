@@ -16,11 +16,12 @@ import numpy as np
 
 from corridors.model import Cells, Control, distinct
 from corridors.solver.benders import solving
+from corridors.solver.heuristics.local_search import suits
 from corridors.solver.incumbent import Incumbent
 from corridors.solver.instance import Solution, needs_arcs
 from corridors.solver.relaxation.relaxation import STEPS, Relaxation
 from corridors.solver.search.bounding import Bounding, instance_of
-from corridors.solver.search.improving import Exchange, Improving
+from corridors.solver.search.improving import Exchange, Improving, without
 from corridors.solver.search.regions import Region, grow, regions_of
 from corridors.solver.search.root import converge
 from corridors.solver.search.scenarios import choose
@@ -57,16 +58,18 @@ class Search:
         self._relaxation: Relaxation | None = None
         self._root: solving.ReducedCosts | None = None
         if instance.choices:
-            cuts, self._share = choose(incumbent, control, pool)
+            cuts, self._share, self._rate = choose(incumbent, control, pool)
         else:
             self._relaxation = converge(incumbent, control, pool)
-            self._share = self._relaxation.share()
+            self._share, self._rate = self._relaxation.share(), self._relaxation.rate()
             cuts = [] if control.expired() else self._relaxation.cuts(instance)
         self._regions = [Region(instance.units, tuple(cuts), incumbent.bound)]
         if instance.is_covering:
             self._relaxation = None  # the largest thing in memory
-            if relaxed := solving.relax(instance, incumbent.best, cuts, self._share, 2, control):
-                incumbent.raise_bound(relaxed.bound)
+            on_bound = incumbent.raise_bound
+            if relaxed := solving.relax(
+                instance, incumbent.best, cuts, self._share, 2, control, on_bound
+            ):
                 self._regions = regions_of(instance, relaxed.binding)
         elif self._relaxation and not control.expired():
             self._root = self._relaxation.bound()[1]
@@ -104,6 +107,8 @@ class Search:
         ]
         dived = diving and bool(searches)
         tasks = {region: submit(self._bound, region, plan, self._round) for region in due}
+        if large and effort and suits(without(instance, set())):
+            searches.append(submit(self._improving().improve, instance.units, plan.units, effort))
         if not instance.is_covering and effort:
             count = 100 + 50 * (effort % 5)
             searches += [
@@ -171,7 +176,9 @@ class Search:
             if incumbent.gap and incumbent.close_enough(plan.value - saved):  # it need not wait
                 incumbent.offer(exchange.applied_to(plan.units), exchange.known)
 
-        return Improving(self._instance, self._share, plan, self._control, self._round, on_gain)
+        return Improving(
+            self._instance, self._share, self._rate, plan, self._control, self._round, on_gain
+        )
 
     def _improve(self, windows_and_starts: Iterable[tuple[Cells, Cells]]) -> None:
         improving = self._improving()

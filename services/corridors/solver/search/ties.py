@@ -55,7 +55,6 @@ def _nearest(incumbent: Incumbent, earlier: Cells, control: Control) -> None:
     either = distinct(units, earlier)
     local = restricted(instance, units[:0], either)
     share = 0.5 * instance.holding(units) + 0.5 * instance.holding(earlier)
-    for nearer in LocalSearch(local, either, share, (), seed=0).nearer(
-        units, earlier, _EFFORT, control
-    ):
+    swaps = LocalSearch(local, either, incumbent.best, share, (), seed=0)
+    for nearer in swaps.nearer(earlier, _EFFORT, control):
         incumbent.take(Candidate(instance, nearer, incumbent.best).solution(), ties=True)

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from corridors.model import Cells, Grid, Mask, cells_of
-from corridors.solver.instance import Instance
+from corridors.model import Cells, Floats, Grid, Mask, cells_of
+from corridors.solver.instance import Indices, Instance
 from corridors.solver.terms.formulation import Formulation
 
 if TYPE_CHECKING:
@@ -52,19 +52,24 @@ def fillers(instance: Instance, wanted: Mask) -> Mask:
     return possible & instance.for_sale
 
 
+def sides(instance: Instance, units: Cells) -> tuple[Floats, Indices, Indices]:
+    """The boundary that each unit would add alone, and the two units at each edge among them."""
+    grid, column = instance.land.grid, np.full(len(instance.given), -1)
+    column[units] = np.arange(len(units))
+    column = np.r_[instance.spread(column), -1]
+    cells = cells_of(column >= 0)
+    own, other = column[cells][:, None], column[neighbours(grid, cells)]
+    added = (other != own).sum(axis=1) - 2 * held_sides(grid, instance.given, cells)
+    cell, side = np.nonzero((other[:, :2] >= 0) & (other[:, :2] != own))
+    return np.bincount(own[:, 0], added, len(units)).astype(float), own[cell, 0], other[cell, side]
+
+
 def state(form: Formulation) -> "cp.Expression":
-    """Between two units in question, the edge counts |a - b| = 2 max(a - b, 0) - (a - b)."""
-    grid, column = form.instance.land.grid, np.r_[form.column, -1]
-    cells = cells_of(form.column >= 0)
-    other = column[neighbours(grid, cells)]
-    outer = (other < 0).sum(axis=1) - 2 * held_sides(grid, form.instance.given, cells)
-    cell, side = np.nonzero((other[:, :2] >= 0) & (other[:, :2] != column[cells][:, None]))
-    one, two, rows = column[cells[cell]], other[cell, side], np.arange(len(cell))
-    count = len(form.units)
-    own = np.bincount(column[cells], outer, count)
-    own = own - np.bincount(one, minlength=count) + np.bincount(two, minlength=count)
+    """Two held neighbours hide two edges: -2 min(a, b), which is 2 max(a - b, 0) - 2a."""
+    own, one, two = sides(form.instance, form.units)
+    own, rows = own - 2 * np.bincount(one, minlength=len(own)), np.arange(len(one))
     excess = form.variable(np.zeros(len(rows)), np.ones(len(rows)))
     signs = np.repeat([1.0, -1.0], len(rows))
     difference = form.sums(form.buy, np.r_[rows, rows], np.r_[one, two], signs, len(rows) + 1)
     form.constraints.append(excess >= difference)
-    return form.total(form.buy, own.astype(float)) + form.total(excess, np.full(len(rows), 2.0))
+    return form.total(form.buy, own) + form.total(excess, np.full(len(rows), 2.0))
