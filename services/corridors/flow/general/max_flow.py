@@ -54,7 +54,7 @@ def maximum_flow(network: Network, capacity: Floats, limit: float) -> tuple[floa
 def minimum_cut(network: Network, graph: Residual, amount: float, late: bool = False) -> Mask:
     """After a maximum flow of `amount`. Nodes of no capacity may be part of it."""
     count = 2 * len(graph.node)
-    level = _levels(graph, late, 1e-11 * amount, False)
+    level = _levels(graph, late, 1e-11 * amount)
     wall = np.ones(len(network.cell), bool)
     wall[graph.node] = level[1 - late : count : 2] < 0
     return minimal_cut(network, wall, late)
@@ -154,16 +154,16 @@ def _residual(network: Network, capacity: Floats) -> tuple[Offsets, Nodes, Nodes
 
 
 @jit
-def _levels(graph: Residual, to_sink: bool, tolerance: float, early: bool) -> Nodes:
+def _levels(graph: Residual, to_sink: bool, tolerance: float) -> Nodes:
     """Steps from the source, or to the sink, along edges with room; -1 where there is no way."""
     first, to, twin, room, _ = graph
     level, queue = np.full(len(first) - 1, -1, np.int32), np.empty(len(first), np.int32)
     root = len(first) - 3 + to_sink
     level[root], queue[0], done, queued = 0, root, 0, 1
-    while done < queued and not (early and level[-1] >= 0 and level[queue[done]] > level[-1] + 6):
+    while done < queued:
         here = queue[done]
         done += 1
-        for edge in range(first[here], first[here + 1]):
+        for edge in range(first[here], first[here + (here < len(first) - 3 or here == root)]):
             if level[to[edge]] < 0 and room[twin[edge] if to_sink else edge] > tolerance:
                 level[to[edge]], queue[queued] = level[here] + 1, to[edge]
                 queued += 1
@@ -178,7 +178,7 @@ def _push(graph: Residual, wanted: float) -> float:
     path, total = np.empty(len(first), np.int64), 0.0
     while total < wanted:
         tolerance = 1e-13 * total
-        level = _levels(graph, False, tolerance, True)
+        level = _levels(graph, False, tolerance)
         if level[sink] < 0:
             break
         next_edge, depth, here = first.copy(), 0, source

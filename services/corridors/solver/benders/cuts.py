@@ -10,7 +10,7 @@ from scipy import sparse
 from corridors.flow.chains.max_flow import no_chains, reroute
 from corridors.flow.commodity import Commodity
 from corridors.flow.general import max_flow
-from corridors.model import Cells, Control, Floats, Mask, distinct
+from corridors.model import Cells, Control, Floats, Mask, Threads, distinct
 from corridors.solver.instance import Instance, base_of
 
 
@@ -117,19 +117,20 @@ def missed_cuts(
     depth: int = 2,
 ) -> list[Cut]:
     """Some violated cuts of every commodity that has any, or of those that have `amounts`."""
-    whole, cuts = point > 1 - 1e-6, []
-    for commodity in instance.commodities:
+    whole = point > 1 - 1e-6
+
+    def cuts_of(commodity: Commodity) -> list[Cut]:
         amount = base_of(commodity) if amounts is None else amounts.get(commodity.key, 0.0)
-        if (
-            amount > 0
-            and not (control and control.expired())
-            and not holds(commodity, whole, amount)
-        ):
-            cuts += violated_cuts(instance, commodity, point, inside, lean, depth, amount)
-    return cuts
+        if amount <= 0 or (control and control.expired()) or _holds(commodity, whole, amount):
+            return []
+        return violated_cuts(instance, commodity, point, inside, lean, depth, amount)
+
+    large = sum(commodity.size for commodity in instance.commodities) > 100_000
+    threads = Threads(control.threads if control and large else 1)
+    return [cut for cuts in threads.map(cuts_of, instance.commodities) for cut in cuts]
 
 
-def holds(commodity: Commodity, held: Mask, amount: float) -> bool:
+def _holds(commodity: Commodity, held: Mask, amount: float) -> bool:
     """Whether it is quick to see that no cut of `held` lets less than `amount` through."""
     if not commodity.in_chains:
         return False

@@ -1,4 +1,4 @@
-"""Look for better plans by local search on cuts, adding each cut that a candidate turns out to miss.
+"""Look for better plans by local search on cuts, adding each cut that a candidate misses.
 
 A missing chain is one more thing that can be bought, at its penalty.
 """
@@ -34,7 +34,8 @@ def suits(instance: Instance) -> bool:
 
 
 class LocalSearch:
-    """A search among `units`, near the shortfalls of `best`. Its cuts hold for the whole instance."""
+    """A search among `units`, near the shortfalls of `best`. It may start from a wider
+    instance's cuts, and those that it finds hold for all of its own."""
 
     def __init__(
         self,
@@ -63,7 +64,11 @@ class LocalSearch:
             self._penalties += [c.reward] * (most - least)
         self.cuts: list[Cut] = []
         self._clear()
-        self._add(list(cuts))
+        given = instance.given
+        cuts = (
+            cut._replace(least=cut.missing(given)) for cut in cuts if cut.key in instance.by_key
+        )
+        self._add([cut for cut in cuts if cut.least > 0])
 
     def better(
         self, start: Cells, effort: int, control: Control, rate: float = 0.0
@@ -188,5 +193,4 @@ def _adjacent(one: Indices, two: Indices, count: int) -> tuple[Index, Index]:
 
 def work_to_cut(nodes: int, amount: float) -> int:
     """Roughly, in entries visited. Large flows take more rounds, and miss the cache."""
-    size = int(10 * nodes * amount)
-    return size * (1 + min(size // 5_000_000, 3)) // 4
+    return int(100_000 + 4 * nodes * amount * (1 + min(amount / 100, 3)))

@@ -56,7 +56,7 @@ def _completed(
     repair(candidate, doubt)
     order = candidate.units[np.argsort(-doubt[candidate.units], kind="stable")]
     if instance.is_covering:
-        trim(candidate, order, candidate.limited(control, 4 * WORK))
+        trim(candidate, order[~certain[order]], candidate.limited(control, 4 * WORK))
         return candidate.solution()
     for unit in order.tolist():
         if candidate.terms.cost <= instance.budget:

@@ -13,10 +13,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from corridors.flow.chains.max_flow import no_chains, reroute
 from corridors.flow.commodity import Commodity
 from corridors.flow.general.max_flow import maximum_flow
-from corridors.model import Cells, Control, Floats
-from corridors.solver.benders.cuts import Cut, Pool, holds, period_cuts, violated_cuts
+from corridors.model import Cells, Control, Floats, Threads
+from corridors.solver.benders.cuts import Cut, Pool, period_cuts, violated_cuts
 from corridors.solver.benders.master import Master
 from corridors.solver.benders.solving import ReducedCosts
 from corridors.solver.instance import Instance, Solution
@@ -92,34 +93,42 @@ class Relaxation:
         if networks.price_in(self._price_weight(2)) | self._activate():
             self._lay_out()
 
-    def take_in(self, tolerance: float, control: Control, plan: Solution | None = None) -> int:
+    def take_in(
+        self, tolerance: float, control: Control, plan: Solution | None = None, threads: int = 1
+    ) -> int:
         """Add what the answer violates by over this share, and return how many commodities.
 
         Those that pay over their floor in `plan` count as violated.
         """
         instance, share, amounts = self.instance, self.share(), self._master.amounts(self._x[2])
         share[share < 1e-3] = 0.0
-        joining, cuts, nodes = [], [], len(self._networks.layout.column)
-        room = max(nodes // 2, 100_000)
-        for key, commodity in self._outside.items():
-            if control.expired() or room < 0:
+        joining, cuts, nodes = [], list[Cut](), len(self._networks.layout.column)
+        total, room = (
+            abs(instance.weights.of(instance.fixed) + self.value()),
+            max(nodes, 200_000),
+        )
+
+        def examined(commodity: Commodity) -> list[Cut] | None:
+            """Its violated cuts, or None if it should join."""
+            amount, unit = amounts[commodity.key], commodity.typical_capacity
+            # A small share of a large amount can still be worth much.
+            worth = min(self._unit / unit, commodity.reward) or math.inf
+            wanted = amount - tolerance * (unit + min(amount, max(35 * unit, 3e-3 * total / worth)))
+            route = plan.routes.get(commodity.key) if plan else None
+            floor = instance.floors.get(commodity.key, 0.0)
+            dear = route is not None and route.price > floor + tolerance * self._unit
+            if control.expired() or (not dear and _carries(commodity, share, wanted)):
+                return []
+            if nodes + commodity.size < _MOST_NODES and _suits_network(commodity):
+                return None
+            return violated_cuts(instance, commodity, share, share, 0.0, 2, wanted)
+
+        outside = list(self._outside.values())
+        for commodity, found in zip(outside, Threads(threads).map(examined, outside), strict=False):
+            cuts += found or []
+            joining += [commodity] * (found is None)
+            if (room := room - commodity.size * (found is None)) < 0:
                 break
-            wanted = (1 - tolerance) * amounts[key] - tolerance * commodity.typical_capacity
-            route = plan.routes.get(key) if plan else None
-            dear = (
-                route is not None
-                and route.price > instance.floors.get(key, 0.0) + tolerance * self._unit
-            )
-            if not dear and _carries(commodity, share, wanted):
-                continue
-            narrow = commodity.network().moves < _WIDE * commodity.size + 20_000
-            if (
-                narrow or commodity.priced or commodity.kind == "generalised"
-            ) and nodes + commodity.size < _MOST_NODES:
-                joining.append(commodity)
-                nodes, room = nodes + commodity.size, room - commodity.size
-            else:
-                cuts += violated_cuts(instance, commodity, share, share, 0.0, 2, wanted)
         if joining:
             self._networks.add(joining)
             lower = self._model.lower.copy()
@@ -337,13 +346,24 @@ def _length(step: pdhg.Singles, size: Any) -> float:
     )
 
 
+def _suits_network(commodity: Commodity) -> bool:
+    """Unless moves are many, and minimum cuts tell all."""
+    reach = commodity.demand.dispersal.reach
+    narrow = np.maximum(2 * reach + 1, 0).sum(axis=2).max() < _WIDE or commodity.size < 300
+    return bool(narrow) or commodity.priced or commodity.kind == "generalised"
+
+
 def _carries(commodity: Commodity, share: Floats, amount: float) -> bool:
     """Whether cells held in these shares pass the amount, as far as cuts can tell."""
-    if amount <= 0 or holds(commodity, share > 0.99, amount):
-        return True
-    if commodity.kind == "generalised":
-        return False
+    if amount <= 0 or commodity.kind == "generalised":
+        return amount <= 0
     network = commodity.network(share > 0)
+    if commodity.in_chains:  # whole flows are far quicker, and most often settle it
+        flow, count = no_chains(network), math.ceil(amount)
+        if reroute(network, flow, share.take(network.cell) > 0.99, count) == count:
+            return True
+        if reroute(network, flow, np.ones(len(network.cell), bool), count) < count:
+            return False
     capacity = commodity.capacities(network) * share.take(network.cell)
     return maximum_flow(network, capacity, amount)[0] >= amount
 

@@ -1,13 +1,14 @@
 """One round of work on the plan: look for a better one that differs only in some units."""
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from corridors.model import Cells, Control, Floats, distinct
+from corridors.solver.benders.cuts import Cut
 from corridors.solver.candidate import Candidate
 from corridors.solver.heuristics import local_search
 from corridors.solver.heuristics.diving import dive
@@ -38,6 +39,7 @@ class Improving:
 
     instance: Instance
     share: Floats
+    cuts: Sequence[Cut]
     rate: float  # the budget's multiplier
     plan: Solution
     control: Control
@@ -100,7 +102,7 @@ class Improving:
                         min(best, plan, key=lambda one: one.value),
                     )
         if local_search.suits(local):
-            search = LocalSearch(local, local.units, best, self.share, (), self.seed)
+            search = LocalSearch(local, local.units, best, self.share, self.cuts, self.seed)
             effort = 2 ** min(2 * effort, 8) if local.is_covering else 2 ** min(effort + 2, 5)
             yield from search.better(start, effort, self.control, self.rate)
 

@@ -1,14 +1,16 @@
 """Run the relaxation until it can guide the search, rounding it to plans on the way."""
 
 import logging
+import math
 from concurrent.futures import Executor
 
-from corridors.model import Control
+from corridors.model import Control, Floats
 from corridors.solver.heuristics.rounding import rounded
 from corridors.solver.incumbent import Incumbent
+from corridors.solver.instance import Solution
 from corridors.solver.relaxation.relaxation import STEPS, Relaxation
 
-_REVIEW = 200  # steps between roundings, and looks at the commodities left out
+_REVIEW = 200  # steps between looks at the commodities left out
 _MOST_STEPS = 3_000
 _ACCURACY = 0.006  # of the bound; the cuts that it yields are far more accurate
 
@@ -16,29 +18,41 @@ log = logging.getLogger(__name__)
 
 
 def converge(incumbent: Incumbent, control: Control, pool: Executor) -> Relaxation:
-    """Each rounding runs beside the next stretch of steps."""
-    instance, rounding = incumbent.instance, None
-    relaxation, since = Relaxation(instance, incumbent.best), 0
+    """Roundings run beside the steps, ever more rarely."""
+    instance, best = incumbent.instance, incumbent.best
+    relaxation, rounding = Relaxation(instance, best), None
+    reviewed, rounded_at, before = 0, 0, -math.inf
+
+    def round_off(share: Floats, known: Solution) -> Solution:
+        plan = rounded(instance, share, control, known)
+        if incumbent.gap:  # such a search need not repeat exactly, so the plan need not wait
+            incumbent.take(plan)
+        return plan
+
     for steps in range(STEPS, _MOST_STEPS + 1, STEPS):
         relaxation.step(STEPS, control, pool if control.threads > 1 else None)
         if control.expired():
             break
-        bound, value, since = relaxation.bound()[0], relaxation.value(), since + STEPS
+        bound, value = relaxation.bound()[0], relaxation.value()
         incumbent.raise_bound(bound)
-        total = abs(incumbent.offset + value)
-        settled = abs(value - bound) <= _ACCURACY * min(abs(value), total) and since > STEPS
-        if settled or since >= _REVIEW:
+        margin = _ACCURACY * min(abs(value), abs(incumbent.offset + value))
+        # Both can rise together for a long time, while the answer is still far from feasible.
+        settled, before = abs(value - bound) <= margin and abs(bound - before) <= margin / 2, bound
+        if not settled and steps < reviewed + _REVIEW:
+            continue
+        reviewed, added = steps, relaxation.take_in(0.03, control, best, control.threads)
+        log.debug(
+            "%d steps of size %d: value %g, bound %g, plan %g, %d joined",
+            *(steps, relaxation.size, value, bound, best.value, added),
+        )
+        last = (settled and not added) or steps > _MOST_STEPS - _REVIEW
+        if last or steps >= 1.5 * rounded_at:
             if rounding:
                 incumbent.take(rounding.result())
-            best, since = incumbent.best, 0
-            rounding = pool.submit(rounded, instance, relaxation.share(), control, best)
-            added = relaxation.take_in(0.03, control, best)
-            log.debug(
-                "%d steps of size %d: value %g, bound %g, plan %g, %d joined",
-                *(steps, relaxation.size, value, bound, best.value, added),
-            )
-            if settled and not added:
-                break
+            best, rounded_at = incumbent.best, steps
+            rounding = pool.submit(round_off, relaxation.share(), best)
+        if last:
+            break
     if rounding:
         incumbent.take(rounding.result())
     return relaxation

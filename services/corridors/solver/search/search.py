@@ -54,7 +54,7 @@ class Search:
         self._instance = instance = incumbent.instance
         self._bounds: dict[Region, float] = {}  # as they rise within a round
         self._lock = threading.Lock()
-        self._round, self._dives_left = 0, _VAIN_DIVES
+        self._round, self._dives_left, self._lopsided = 0, _VAIN_DIVES, False
         self._relaxation: Relaxation | None = None
         self._root: solving.ReducedCosts | None = None
         if instance.choices:
@@ -76,7 +76,10 @@ class Search:
 
     def run(self, rounds: float) -> None:
         incumbent, instance = self._incumbent, self._instance
-        if instance.is_covering:
+        sizes = [len(region.units) for region in self._regions]
+        # Where one region is most of the work, its first search runs beside its first round.
+        self._lopsided = max(sizes, default=0) > max(0.8 * sum(sizes), _SMALL)
+        if instance.is_covering and not self._lopsided:
             self._improve((self._window(region), incumbent.best.units) for region in self._regions)
         while not self._control.expired() and rounds > 0:
             before, rounds = (incumbent.best, incumbent.bound), rounds - 1
@@ -99,11 +102,11 @@ class Search:
         self._bounds = {region: region.bound for region in self._regions}
         widest = sorted(due, key=lambda r: r.bound - r.part_of(instance, plan).value)[:1]
         large = not instance.is_covering and sum(c.size for c in instance.commodities) > _SMALL
-        diving, submit = self._dives_left > 0, self._pool.submit
+        diving, submit = self._dives_left > 0 and bool(effort or large), self._pool.submit
         searches = [
             submit(self._improving().improve, self._window(region), plan.units, effort, diving)
             for region in widest
-            if (effort or large) and (diving or instance.is_covering)
+            if diving or (instance.is_covering and (effort or self._lopsided))
         ]
         dived = diving and bool(searches)
         tasks = {region: submit(self._bound, region, plan, self._round) for region in due}
@@ -176,8 +179,9 @@ class Search:
             if incumbent.gap and incumbent.close_enough(plan.value - saved):  # it need not wait
                 incumbent.offer(exchange.applied_to(plan.units), exchange.known)
 
+        cuts = [cut for region in self._regions for cut in region.cuts]
         return Improving(
-            self._instance, self._share, self._rate, plan, self._control, self._round, on_gain
+            self._instance, self._share, cuts, self._rate, plan, self._control, self._round, on_gain
         )
 
     def _improve(self, windows_and_starts: Iterable[tuple[Cells, Cells]]) -> None:
