@@ -100,8 +100,8 @@ class Network:
         program = Program()
         terms = self.state(program, held)
         program.row(terms[0], least=least, most=most)
-        weights = -reward, per_distance, per_risk
         size = max(per_distance, per_risk)
+        weights = -min(reward, 1e6 * size), per_distance, per_risk  # no route here is that dear
         x, _ = program.minimise(
             [(part, values * w / size) for (part, values), w in zip(terms, weights, strict=True)]
         )

@@ -41,8 +41,8 @@ class Program:
             "constraints": LinearConstraint(matrix, least, most),
         }
         with warnings.catch_warnings(action="ignore"):  # that SciPy passes options on unread
-            for presolve in (True, False):  # presolve can take a tight model for an infeasible one
-                found = milp(**statement, options=_OPTIONS | {"presolve": presolve})
+            for options in _ATTEMPTS:
+                found = milp(**statement, options=_OPTIONS | options)
                 if found.status == 0:
                     return found.x, found.fun
         if found.status != 2:
@@ -52,13 +52,17 @@ class Program:
 
 _OPTIONS = {
     "mip_rel_gap": 1e-9,
-    "mip_feasibility_tolerance": 1e-8,
-    "primal_feasibility_tolerance": 1e-9,
-    "dual_feasibility_tolerance": 1e-9,
     "mip_heuristic_run_feasibility_jump": False,  # slower than solving most of these
     "threads": 1,
     "time_limit": 120,
 }
+_STRICT = {
+    "mip_feasibility_tolerance": 1e-8,
+    "primal_feasibility_tolerance": 1e-9,
+    "dual_feasibility_tolerance": 1e-9,
+}
+# Presolve, or a strict tolerance, can fail on a model that is only just feasible.
+_ATTEMPTS = _STRICT, _STRICT | {"presolve": False}, {"presolve": False}
 
 
 def _flat(terms):
