@@ -18,7 +18,6 @@ from tests.reference.reference import Reference
 
 TOLERANCE = 1e-6  # as documented for "optimal"
 TIME_LIMIT = 60  # far more than any of these studies should need
-CHEAPEST_AMONG_EQUALS = False
 
 
 @dataclass
@@ -149,7 +148,7 @@ def faults_of(result, reference, best, must_prove):
         yield f"the reference is wrong: its {best and best.value} is above {strict.value}"
     if best and (result.essential.ravel().astype(bool) & ~best.cells).any():
         yield "a cell is called essential, but the reference's plan does without it"
-    if CHEAPEST_AMONG_EQUALS and must_prove and optimal and strict and not reference.weight["cost"]:
+    if must_prove and optimal and strict and not reference.weight["cost"]:
         cheaper = reference.cheapest_like(strict)
         if cheaper.cost < plan.cost * (1 - TOLERANCE):
             yield f"not the cheapest: it costs {plan.cost}, and an equal plan {cheaper.cost}"
