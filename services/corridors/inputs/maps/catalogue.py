@@ -95,12 +95,14 @@ def _one_spelling(sources: Iterable[MapSource]) -> Iterator[MapSource]:
     key = cache(name_key)
     for source in sources:
         name = species.setdefault(key(source.species), source.species)
-        yield source._replace(
+        spelt = source._replace(
             species=name,
             scenario=scenarios.setdefault(source.scenario.casefold(), source.scenario),
             period=periods.setdefault(source.period, source.period),
             place=source.place + ("" if name == source.species else f" (as {source.species})"),
         )
+        same_label = spelt.period is source.period
+        yield source if spelt == source and same_label else spelt  # a copy would double the memory
 
 
 def dated(

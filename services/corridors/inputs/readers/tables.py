@@ -7,6 +7,7 @@ import re
 import zipfile
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from itertools import islice
 
 from corridors.inputs.diagnostics import Diagnostics, nearest, some
@@ -52,7 +53,7 @@ class Columns:
         return names
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Row:
     file: str
     line: int
@@ -173,12 +174,14 @@ def _check_header(file: str, names: list[str], columns: Columns, diagnostics: Di
 
 
 def _csv_lines(name: str, text: str, columns: Columns) -> tuple[Lines, str]:
+    shared = cache(trimmed)  # a long table repeats most of its cells
+
     def lines(delimiter: str) -> Iterator[tuple[int, list[str]]]:
         ended = io.StringIO(f"{text}\n{_END}")
         reader = csv.reader(ended, delimiter=delimiter, skipinitialspace=True)
         line = 1
         for cells in reader:
-            if any(cells := [trimmed(cell) for cell in cells]):
+            if any(cells := list(map(shared, cells))):
                 yield line, cells
             line = reader.line_num + 1
 

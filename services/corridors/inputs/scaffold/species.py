@@ -170,7 +170,9 @@ class _Reader:
                 break
         odd = [name for name in best.owned if not self.is_vouched(name)]
         if odd and len(odd) < len(best.owned) and not best.owned.keys() & {NAMELESS}:
-            doubts.append(f"whether {some(map(self._name, sorted(odd)), 4)} are species: took them")
+            doubts.append(
+                f"whether each of these is a species: took {some(map(self._name, sorted(odd)), 4)}"
+            )
         return best.owned
 
     def _name(self, name: Phrase) -> str:
