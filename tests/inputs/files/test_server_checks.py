@@ -201,3 +201,12 @@ def test_a_netcdf_variable_is_served(tmp_path, served):
     variables = {"a": MAPS.astype("f"), "b": 1 - MAPS.astype("f")}
     write_netcdf(tmp_path / "m.nc", variables, lon=[1, 2, 3, 4], lat=[3, 2, 1])
     assert cells_of(served(table_of(["m.nc"] * 3), maps={"variable": "a"})[1][0]) == CELLS
+
+
+def test_a_files_name_does_not_spare_it_the_checks(tmp_path, served):
+    (tmp_path / "job.bil").write_text(json.dumps({"type": "gdal_streamed_alg"}))
+    with pytest.raises(InputError, match="can point to other files"):
+        served(land={"protected": "job.bil"})
+    (tmp_path / "parks.kml").write_text("[general]\n<OGRVRTDataSource/>")
+    with pytest.raises(InputError, match="is a raster, and not polygons"):
+        served(land={"protected": "parks.kml"})

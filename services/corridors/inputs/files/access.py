@@ -99,7 +99,8 @@ class Access:
             raise InputError(f"{name} is empty", "write or copy it again")
         driver = formats.format_of(path)
         if self.guard:
-            driver = "EHdr" if name.lower().endswith((".bil", ".flt")) else driver  # bare values
+            if driver is None and name.lower().endswith((".bil", ".flt")):
+                driver = "EHdr"  # bare values, with no signature
             self._vet(name, path, driver)
         if driver == "netCDF":
             formats.check_whole_netcdf(name, path)

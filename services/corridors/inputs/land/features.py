@@ -140,6 +140,9 @@ def _layers(access: Access, name: str, stack: ExitStack, unpacker: Unpacker) -> 
     else:
         opening = access.opened_geodatabase(name) if members else access.opened(name)
         path, driver = stack.enter_context(opening)
+        if access.guard and not members and driver not in formats.POLYGON_FORMATS:
+            # GDAL cannot be held to one driver here, and would try them all.
+            raise InputError(f"{name} is a raster, and not polygons", "correct its name")
         source = f"GeoJSON:{path}" if driver == "GeoJSON" else str(path)
         alone = driver in ("GeoJSON", "ESRI Shapefile")
         with _reading(name):
