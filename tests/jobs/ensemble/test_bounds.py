@@ -48,9 +48,7 @@ def test_last_nights_bound_survives_only_added_demands(tmp_path, monkeypatch, ch
     futures.rerun()
     change(futures)
     carried, run = [], Search.run
-    monkeypatch.setattr(
-        Search, "run", lambda s, **k: carried.append(s.earlier.bound) or run(s, **k)
-    )
+    monkeypatch.setattr(Search, "run", lambda s, *a: carried.append(s.earlier.bound) or run(s, *a))
     result = futures.rerun()
     assert (carried[0], result.cost, result.lower_bound) == (bound, cost, cost)
 

@@ -78,11 +78,11 @@ class CaseShards:
             groups.setdefault(
                 case.folder if alone else (case.setting, number // _CASES_AT_ONCE), []
             ).append(case)
-        done = 0
+        done, total = 0, len(cases) * len(self.study.species)
         for group in groups.values():
             if context.interrupted():
                 return
-            context.report(Progress("building graphs", done, len(cases) * len(self.study.species)))
+            context.report(Progress("building graphs", done, total))
             study = narrowed(self.study, [case.scenario for case in group], group[0].changes)
             with scratch() as work:
                 files = {case.scenario: work / str(number) for number, case in enumerate(group)}
@@ -98,11 +98,7 @@ class CaseShards:
                             piece = piece._replace(block=b"")
                         pieces[scenario].append(piece)
                     done += len(batch)
-                    context.report(
-                        Progress(
-                            "building graphs", done, max(done, len(cases) * len(self.study.species))
-                        )
-                    )
+                    context.report(Progress("building graphs", done, total))
                 stamps = stamps_of(study.input_paths())
                 changed = {path for path in stamps if stamps[path] != self.stamps.get(path)}
                 terms = terms_of(study.land, study.goal)

@@ -181,9 +181,12 @@ class EnsembleSummary:
 
     @staticmethod
     def by_saving(drivers: Table) -> Rows:
-        """Its rows, from the one whose omission is likely to save most."""
-        rows = drivers.rows()
-        return sorted(rows, key=lambda r: -(r["saving_at_least"] or 0) - (r["saving_at_most"] or 0))
+        """Its rows, from the greatest saving down, by the bound that is the closer.
+
+        For a scenario that is the upper one, which the other scenarios' own plans give.
+        """
+        keys = ["saving_at_least", "saving_at_most"][:: -1 if "scenario" in drivers.columns else 1]
+        return sorted(drivers, key=lambda row: [-(row[key] or 0) for key in keys])
 
     def drivers(self, kind: str) -> Table:
         """cost_by_species.csv or cost_by_scenario.csv."""
