@@ -5,11 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from corridors.flow.commodity import Commodity, population_of, requirement_of
-from corridors.flow.route import Route
+from corridors.flow.route import ROUNDING, Route
 from corridors.flow.routing import Router
 from corridors.model import Goal, Graph, Land, Mask, Proof
-
-ROUNDING = 1e-9  # relative: a requirement that is met must not be left looking short
 
 
 def measure(graph: Graph, land: Land, goal: Goal, held: Mask) -> Proof:

@@ -9,6 +9,8 @@ from corridors.flow.commodity import Commodity
 from corridors.model import Cells, Flows, distinct
 from corridors.model.ranks import reaches
 
+ROUNDING = 1e-9  # relative: a requirement that is met must not be left looking short
+
 
 @dataclass(frozen=True, eq=False)
 class Route:
@@ -32,7 +34,9 @@ class Route:
     def rank(self, commodity: Commodity) -> tuple[float, float]:
         """Lower is better."""
         if commodity.priced and np.isfinite(commodity.reward):
-            return self.price - commodity.reward * self.amount, -self.amount
+            short = commodity.limit - self.amount
+            lost = commodity.reward * short if short > ROUNDING * commodity.limit else 0.0
+            return self.price + lost, -self.amount
         return -(
             commodity.limit if reaches(self.amount, commodity.limit) else self.amount
         ), self.price

@@ -15,6 +15,8 @@ from corridors.flow.route import Route
 from corridors.model import Floats, Flows, Mask
 from corridors.model.ranks import reaches
 
+_DWARFS = 1e4  # times every price: beside such a reward, one linear program loses sight of them
+
 
 class CirculationEngine:
     """Individuals whose moves have a price."""
@@ -61,9 +63,19 @@ class ProgramEngine:
         ):
             return replace(quick, ceiling=limit, least=True)
         if commodity.priced and np.isfinite(commodity.reward):
-            return self._cheapest(
+            traded = self._cheapest(
                 open_, model.price - commodity.reward * model.arrival(), 0, seconds
             )
+            if commodity.reward < _DWARFS * model.price.max():
+                return traded
+            fullest = self._fullest(open_, seconds, False)
+            best = min(fullest, traded, key=lambda route: route.rank(commodity))
+            return replace(best, least=fullest.least and traded.least)
+        return self._fullest(open_, seconds, only_in_full)
+
+    def _fullest(self, open_: Mask, seconds: float, only_in_full: bool) -> Route:
+        """As much as possible, and that at the least price."""
+        commodity, model, limit = self.commodity, self.model, self.commodity.limit
         if commodity.priced:
             full = self._cheapest(open_, model.price, limit, seconds)
             if reaches(full.amount, limit):

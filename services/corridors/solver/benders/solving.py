@@ -21,8 +21,8 @@ _PROOF_ONLY: dict[str, Any] = {
     "mip_heuristic_run_rens": False,
     "mip_heuristic_run_root_reduced_cost": False,
 }
-# Cuts are dense, so strong branching and a large pool of HiGHS's own cuts do not pay.
-_DENSE: dict[str, Any] = {"mip_pscost_minreliable": 0, "mip_pool_soft_limit": 50}
+_NO_STRONG_BRANCHING: dict[str, Any] = {"mip_pscost_minreliable": 0}  # it does not pay
+_DENSE = _NO_STRONG_BRANCHING | {"mip_pool_soft_limit": 50}  # nor do many cuts of its own
 _FEW = 400  # units, among which its heuristics do pay
 _LONG = 1_000  # entries in a row, on which its presolve takes far longer than its search
 
@@ -130,7 +130,11 @@ def branch(
 ) -> Branched:
     """Search among `units`, which must hold every answer better than `best`, for such answers."""
     master = Master(instance, units, best, cuts, arcs)
-    options = {} if arcs else _options(master, len(units) <= _FEW and not instance.is_covering)
+    options = (
+        _NO_STRONG_BRANCHING
+        if arcs
+        else _options(master, len(units) <= _FEW and not instance.is_covering)
+    )
     highs = Highs(master.model, master.unit, mip_max_nodes=nodes, **options)
     # What HiGHS's tolerances can hide. It counts for more as answers get smaller than `best`.
     blur, cutoff, points = 1e-5 * master.unit, instance.undercut(best), list[Floats]()

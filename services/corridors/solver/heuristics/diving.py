@@ -31,7 +31,7 @@ def dive(instance: Instance, best: Solution, effort: int, control: Control) -> I
         room = instance.budget - instance.cost[committed].sum()
         undecided = undecided[instance.cost[undecided] <= room]
         lost = relaxation.bound()[0] > instance.undercut(best) + 0.001 * best.size
-        if lost or not len(undecided) or rounds % 8 == 0:
+        if lost or not len(undecided) or (instance.is_covering and rounds % 8 == 0):
             yield rounded(instance, share, control, best)
         if lost or not len(undecided):
             return

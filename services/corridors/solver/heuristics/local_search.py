@@ -65,9 +65,9 @@ class LocalSearch:
         self.cuts: list[Cut] = []
         self._clear()
         given = instance.given
-        cuts = (
-            cut._replace(least=cut.missing(given)) for cut in cuts if cut.key in instance.by_key
-        )
+        cuts = [
+            c._replace(least=c.missing(instance.given)) for c in cuts if c.key in instance.by_key
+        ]
         self._add([cut for cut in cuts if cut.least > 0])
 
     def better(

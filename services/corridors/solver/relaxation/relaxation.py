@@ -32,6 +32,7 @@ _MOST_LISTED = 1_000_000  # arcs of Definition 2, which the master lists
 _WIDE = 30  # moves a node
 _SHARED = 300_000  # arcs' worth of work, from which a step is worth two threads
 _UNWATCHED = 100_000_000  # arcs' worth of work between looks at the clock
+_LIMIT_SHARE = 4  # a limit spans all land, so its multiplier would move too slowly
 _FAR = 1e30  # stands for no limit
 
 
@@ -251,6 +252,7 @@ class Relaxation:
         matrix, count = sparse.csr_array(model.matrix[active]), len(self._lower)
         sizes, entries = abs(matrix).sum(axis=1), np.diff(matrix.indptr)
         scale, split = entries / np.maximum(sizes, 1e-30), len(active) - len(limits)
+        scale[split:] *= _LIMIT_SHARE
         per_price = np.array([weights.price for weights in limits.values()]) * self._unit
         # A shortfall ranges over many units, so it takes longer steps.
         reach = np.r_[((model.upper - model.lower) / 2).clip(1, 100), 0, 0]

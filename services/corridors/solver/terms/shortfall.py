@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from corridors.flow.commodity import Commodity
-from corridors.flow.evaluate import ROUNDING
-from corridors.flow.route import Route
+from corridors.flow.route import ROUNDING, Route
 from corridors.solver.instance import Instance, base_of
 from corridors.solver.terms.formulation import Formulation
 
