@@ -56,6 +56,6 @@ lock: ## Pin the dependencies again; ARGS=--upgrade moves them forward
 	$(COMPILE) pyproject.toml --constraint requirements-dev.lock --upgrade -o requirements.lock
 
 clean: ## Forget the compiled kernels
-	find services -name '*.nb[ic]' -delete
+	find services \( -name '*.nb[ic]' -o -name 'compiled-*' \) -delete
 
 -include services.mk charts.mk

@@ -1,12 +1,19 @@
 """Run `corridors` as a whole command, and measure it."""
 
+import json
 import os
+import runpy
 import subprocess
 import sys
 import tempfile
 import time
 from dataclasses import dataclass
 from pathlib import Path
+
+MOST_GB = 2.0
+HEADING = (
+    "| Study | Target | Value | Bound | Gap | Seconds | Cores busy | GB |\n" + "|---" * 8 + "|"
+)
 
 
 @dataclass(frozen=True)
@@ -15,6 +22,7 @@ class Measured:
     seconds: float
     gb: float  # the peak of the largest process
     log: str
+    cores: float  # busy, on average
 
 
 def corridors_command(*arguments: object) -> Measured:
@@ -27,7 +35,38 @@ def corridors_command(*arguments: object) -> Measured:
         log = file.read()
     if status:
         print(log[-1500:], file=sys.stderr)
-    return Measured(not status, seconds, usage.ru_maxrss * 1024 / 1e9, log)
+    return Measured(
+        not status,
+        seconds,
+        usage.ru_maxrss * 1024 / 1e9,
+        log,
+        (usage.ru_utime + usage.ru_stime) / seconds,
+    )
+
+
+def solved(name: str, study: Path, out: Path, gap: float, limit: float) -> tuple[bool, list[str]]:
+    """Print a row for one solve to `gap` within `limit`; return whether it ran, and its misses."""
+    run = corridors_command("solve", study, "--out", out, "--gap", gap, "--time-limit", limit)
+    if not run.ok:
+        return False, [f"{name}: the command failed"]
+    summary = json.loads((out / "summary.json").read_text())
+    value, bound = summary.get("objective", summary["cost"]), summary["lower_bound"]
+    figures = f"{value:,.6g} | {bound:,.6g} | {summary['gap']:.2%} | {run.seconds:.1f}"
+    target = f"{100 * gap:g}% in {limit:g} s"
+    print(f"| {name} | {target} | {figures} | {run.cores:.1f} | {run.gb:.2f} |", flush=True)
+    misses = {
+        "the gap is too wide": summary["gap"] > gap,
+        "over the time limit by a tenth": run.seconds > 1.1 * limit,
+        f"over {MOST_GB:g} GB": run.gb > MOST_GB,
+    }
+    return True, [f"{name}: {miss}" for miss, missed in misses.items() if missed]
+
+
+def faults_of(study: Path, out: Path, referee: Path | None) -> list[str]:
+    if referee:
+        return list(runpy.run_path(str(referee))["faults"](study, out))
+    verified = corridors_command("verify", study, out / "plan.tif").ok
+    return [] if verified else ["corridors verify refuses the plan"]
 
 
 def landscape(folder: Path, **sizes: int) -> Path:

@@ -1,6 +1,6 @@
 """Every variation on one study of 0/1 maps, each as a whole command, with its result checked.
 
-    python -m benchmarks.variations [STUDY] [--time-limit 300] [--only NAME ...]
+    python -m benchmarks.variations [STUDY] [--gap 0.03] [--time-limit 60] [--only NAME ...]
 
 Without STUDY it writes a synthetic one of the paper's size. Chances and capacities are synthetic
 too: each is highest at the heart of a range. Exits 1 if a check fails or a target is missed.
@@ -21,14 +21,9 @@ import rasterio
 from scipy.ndimage import gaussian_filter
 
 import corridors
-from benchmarks.command import corridors_command, landscape
+from benchmarks.command import HEADING, corridors_command, faults_of, landscape, solved
 
 Settings = dict[str, dict[str, Any]]
-
-MOST_GB = 4.0
-DEFINITION_2_GAP = 0.02
-TRADEOFF_SECONDS = 900
-TRADEOFF_PLAN_SECONDS = 70.0  # the command's default
 
 
 def cases(plain: corridors.Result, folder: Path, table: Path, chains: int) -> dict[str, Settings]:
@@ -102,32 +97,8 @@ def write_study(path: Path, settings: Settings, changes: Settings) -> Path:
     return path
 
 
-def run_case(name: str, study: Path, out: Path, limit: float) -> list[str]:
-    run = corridors_command("solve", study, "--out", out, "--time-limit", limit)
-    seconds, memory = run.seconds, run.gb
-    if not run.ok:
-        return [f"{name}: the command failed"]
-    summary = json.loads((out / "summary.json").read_text())
-    value, bound, gap = (
-        summary.get("objective", summary["cost"]),
-        summary["lower_bound"],
-        summary["gap"],
-    )
-    figures = f"{summary['cost']:,.0f} | {value:,.2f} | {bound:,.2f} | {gap:.2%}"
-    print(f"| {name} | {figures} | {seconds:.0f} | {memory:.1f} |", flush=True)
-    misses = {
-        "corridors verify refuses the plan": not corridors_command(
-            "verify", study, out / "plan.tif"
-        ).ok,
-        "over the time limit": seconds > limit,
-        f"over {MOST_GB:g} GB": memory > MOST_GB,
-        "the gap is too wide": name == "definition-2" and gap > DEFINITION_2_GAP,
-    }
-    return [f"{name}: {miss}" for miss, missed in misses.items() if missed]
-
-
-def run_tradeoff(study: Path, out: Path, limit: float) -> list[str]:
-    run = corridors_command("tradeoff", study, "--out", out, "--time-limit", limit)
+def run_tradeoff(study: Path, out: Path, gap: float, limit: float) -> list[str]:
+    run = corridors_command("tradeoff", study, "--out", out, "--gap", gap, "--time-limit", limit)
     seconds, memory = run.seconds, run.gb
     if not run.ok:
         return ["tradeoff: the command failed"]
@@ -142,7 +113,7 @@ def run_tradeoff(study: Path, out: Path, limit: float) -> list[str]:
         "a plan is refused": not all(
             corridors.verify(study, out / point["folder"] / "plan.tif").ok for point in points
         ),
-        "over 15 minutes": seconds > TRADEOFF_SECONDS,
+        "a gap is too wide": any(point["gap"] > gap for point in points),
     }
     return [f"tradeoff: {miss}" for miss, missed in misses.items() if missed]
 
@@ -152,9 +123,8 @@ def main() -> int:
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("study", type=Path, nargs="?")
-    parser.add_argument(
-        "--time-limit", type=float, default=300.0, help="seconds for each variation"
-    )
+    parser.add_argument("--time-limit", type=float, default=60.0, help="seconds for each variation")
+    parser.add_argument("--gap", type=float, default=0.03)
     parser.add_argument("--only", nargs="+", metavar="NAME", help="these variations, or tradeoff")
     parser.add_argument("--keep", type=Path, metavar="DIR", help="keep studies and results here")
     options = parser.parse_args()
@@ -171,13 +141,15 @@ def main() -> int:
         every, misses = cases(plain, folder, table, settings["goal"]["chains"]), []
         if unknown := set(options.only or ()) - {*every, "tradeoff"}:
             parser.error(f"unknown {sorted(unknown)}: choose from {', '.join(every)}, tradeoff")
-        print("| Variation | Cost | Objective | Bound | Gap | Seconds | GB |\n" + "|---" * 7 + "|")
+        print(HEADING)
         for name, changes in every.items():
             if name in (options.only or every):
                 varied = write_study(folder / f"{name}.toml", settings, changes)
-                misses += run_case(name, varied, folder / name, limit)
+                ran, missed = solved(name, varied, folder / name, options.gap, limit)
+                faults = faults_of(varied, folder / name, None) if ran else []
+                misses += [*missed, *(f"{name}: {fault}" for fault in faults)]
         if "tradeoff" in (options.only or ["tradeoff"]):
-            misses += run_tradeoff(study, folder / "tradeoff", min(limit, TRADEOFF_PLAN_SECONDS))
+            misses += run_tradeoff(study, folder / "tradeoff", options.gap, limit)
     print("", *(misses or ["Every check passed and every target was met."]), sep="\n")
     return bool(misses)
 

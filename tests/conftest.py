@@ -26,6 +26,14 @@ def pytest_collection_modifyitems(items):
         item.add_marker(pytest.mark.xdist_group(group))
 
 
+@pytest.fixture(scope="session", autouse=True)
+def kernels():
+    """Compiled once for all processes, so that no test's clock or progress sees it."""
+    from corridors.jobs import Context
+
+    Context().compile()
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder of third-party studies and the referee, which the project does not ship."""

@@ -59,7 +59,7 @@ def test_the_search_for_large_models_keeps_a_true_bound(goal, arcs, seed):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(search, "_SMALL", 0)
         patch.setattr(bounding, "_MOST_COLUMNS", 0)
-        patch.setattr(networks, "_FEW_ARCS", 0)
+        patch.setattr(networks, "_ALL_ARCS", 0)
         patch.setattr(relaxation, "_MOST_NODES", arcs)
         patch.setattr(relaxation, "_MOST_LISTED", arcs)
         patch.setattr(cell_disjoint, "SPARE_ARCS", cell_disjoint.SPARE_ARCS if arcs else -(10**9))

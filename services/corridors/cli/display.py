@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from corridors.jobs import Context
 
 _QUIET_SECONDS = 1.0  # between plain lines of one stage
+_SILENT_SECONDS = 4.0  # after which the last line is said again, to show that work goes on
 
 
 def describe(progress: Progress) -> str:
@@ -38,30 +39,40 @@ class _Lines:
     def __init__(self) -> None:
         self._lock = threading.RLock()
         self._stage, self._printed, self._latest = "", "", ""
-        self._quiet: threading.Timer | None = None
+        self._timer: threading.Timer | None = None
+        self._quiet = False
 
     def __call__(self, progress: Progress) -> None:
         with self._lock:
             self._latest = describe(progress)
-            if progress.stage != self._stage or not self._quiet:
+            if self._latest != self._printed and (progress.stage != self._stage or not self._quiet):
                 self._stage = progress.stage
                 self._print()
 
     def close(self) -> None:
         with self._lock:
-            self._latest = self._printed
-            self._print()
+            if self._timer:
+                self._timer.cancel()
+            self._timer = None
 
     def _print(self) -> None:
+        self._printed = self._latest
+        print(f"{seconds_spent():6.1f} s  {self._printed}", file=sys.stderr, flush=True)
+        self._wait(_QUIET_SECONDS, quiet=True)
+
+    def _wait(self, seconds: float, quiet: bool) -> None:
+        self.close()
+        self._timer, self._quiet = threading.Timer(seconds, self._wake), quiet
+        self._timer.start()
+
+    def _wake(self) -> None:
         with self._lock:
-            if self._quiet:
-                self._quiet.cancel()
-                self._quiet = None
-            if self._latest != self._printed:
-                self._printed = self._latest
-                print(f"{seconds_spent():6.1f} s  {self._printed}", file=sys.stderr, flush=True)
-                self._quiet = threading.Timer(_QUIET_SECONDS, self._print)
-                self._quiet.start()
+            if self._timer is not threading.current_thread():  # it was cancelled as it woke
+                return
+            if self._quiet and self._latest == self._printed:
+                self._wait(_SILENT_SECONDS - _QUIET_SECONDS, quiet=False)
+            else:
+                self._print()
 
 
 @contextmanager

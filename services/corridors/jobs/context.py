@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, get_args
 
 from corridors.graph_builder import Built, GraphCache, build_graphs
 from corridors.inputs import Study
+from corridors.jobs.kernels import compile_kernels
 from corridors.model import Cells, Control, InputError, Method, Progress, Threads, Workers
 from corridors.model.parallel import core_count
 
@@ -45,6 +46,10 @@ class Context:
     report: Callable[[Progress], None] = lambda progress: None
     build: Callable[[Study], Built] | None = None  # the graph-builder service, where there is one
     scratch: "Store | None" = None  # that workers on other machines can reach
+
+    def compile(self) -> None:
+        """Before a job starts its clock."""
+        compile_kernels(self.report, self.interrupted)
 
     def graphs(self, study: Study) -> Built:
         if self.build:

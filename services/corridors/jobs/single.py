@@ -21,6 +21,7 @@ def solve(
     study: Study, limits: Limits, context: Context, start: Cells | None = None, spent: float = 0.0
 ) -> Result:
     """`spent` is how much of the time limit is gone already."""
+    context.compile()
     began = time.monotonic()
     graphs = context.graphs(study).graphs
     return solve_graphs(study, graphs, limits, context, start, spent + time.monotonic() - began)

@@ -18,7 +18,7 @@ from corridors.results.kinds.tradeoff import Point, Tradeoff
 
 POINTS = 10
 MAX_POINTS = 100
-SECONDS_PER_PLAN = 70.0  # ten points take eleven searches, and so under 15 minutes
+SECONDS_PER_PLAN = 70.0  # ten points take twelve searches, and so under 15 minutes
 
 
 def tradeoff(
@@ -33,6 +33,7 @@ def tradeoff(
     The time limit is for each plan. An interruption keeps the points that are finished.
     """
     check_request(study.goal, limits, points, budgets)
+    context.compile()
     began = time.monotonic()
     problem = Problem(study.land, study.goal, context.graphs(study).graphs)
 

@@ -66,6 +66,9 @@ class Candidate:
         self.recount()
         instance, terms = self.instance, self.terms
         size = instance.weights.of(Terms(*map(abs, terms)))
+        size = size or -1e-4 * instance.weights.of(
+            instance.least
+        )  # nothing yet, but gains to be had
         feasible = instance.allows(terms) and not self.unmet()
         routes = {commodity.key: self.routes[commodity.key] for commodity in instance.commodities}
         return Solution(self.units, terms, self.value, size, feasible, self.held.copy(), routes)

@@ -36,7 +36,7 @@ def search(problem: Problem, incumbent: Incumbent, control: Control) -> bool:
             break
         model = compile_model(cp.Problem(cp.Minimize(cost * limits[1] @ preserve), constraints))
         unit = 2.0 ** np.floor(np.log2(known / 4096))
-        on_bound = partial(_raise_bound, incumbent, 1e-5 * unit)
+        on_bound = partial(_raise_bound, incumbent, 1e-3 * unit)
         result = Highs(model, unit).run(control, gap=control.gap, on_bound=on_bound)
         on_bound(result.bound)
         if result.x is not None:

@@ -36,7 +36,7 @@ def _cannot_spare(
     """Close each cell's nodes in turn, and reroute. `spare` is how many chains may be lost."""
     needed = np.zeros(len(first), np.bool_)
     for index in range(len(first)):
-        start, own = 0, nodes[first[index] : end[index]]
+        start, own = int64(0), nodes[first[index] : end[index]]
         if len(own) == 1:  # it is not critical
             continue
         for node in own:

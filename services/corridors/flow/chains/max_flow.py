@@ -85,13 +85,13 @@ def reroute(network: Network, flow: ChainFlow, open_: Mask, limit: int) -> int:
                 take(idle, node)
                 put(busy, node)
                 previous, node = node, stay[node]
-    return count + augment(network, flow, limit - count, 0)
+    return count + augment(network, flow, limit - count, int64(0))
 
 
 @jit
 def augment(network: Network, flow: ChainFlow, wanted: int, start: int) -> int:
     """Add up to `wanted` chains, rerouting others; return how many. It tries `start` first."""
-    layer, added = network.layer, 0
+    layer, added = network.layer, int64(0)
     while added < wanted:
         for period in range(len(layer) - 1):
             if first_in(flow.idle, layer[period], layer[period + 1]) >= layer[period + 1]:

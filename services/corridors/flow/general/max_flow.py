@@ -154,7 +154,7 @@ def _residual(network: Network, capacity: Floats) -> tuple[Offsets, Nodes, Nodes
 
 
 @jit
-def _levels(graph: Residual, to_sink: bool, tolerance: float) -> Nodes:
+def _levels(graph: Residual, to_sink: bool | np.bool_, tolerance: float) -> Nodes:
     """Steps from the source, or to the sink, along edges with room; -1 where there is no way."""
     first, to, twin, room, _ = graph
     level, queue = np.full(len(first) - 1, -1, np.int32), np.empty(len(first), np.int32)
@@ -178,7 +178,7 @@ def _push(graph: Residual, wanted: float) -> float:
     path, total = np.empty(len(first), np.int64), 0.0
     while total < wanted:
         tolerance = 1e-13 * total
-        level = _levels(graph, False, tolerance)
+        level = _levels(graph, np.bool_(False), tolerance)
         if level[sink] < 0:
             break
         next_edge, depth, here = first.copy(), 0, source

@@ -115,6 +115,7 @@ def _archive_latest(out: Path, late: bool = False) -> None:
 
 @contextmanager
 def _spread_over(workers: int | None, context: Context) -> Iterator[Context]:
+    context.compile()
     with Processes(workers) as processes:
         yield replace(context, workers=processes, threads=processes.count)
 

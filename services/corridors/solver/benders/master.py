@@ -79,7 +79,7 @@ class Master:
             model.rows(row).start: Terms(*(k * weight for weight in w))
             for row, (w, _), k in zip(limits, rooms, scales, strict=True)
         }
-        size = max(best.size, _smallest_gain(instance, model.cost))
+        size = max(best.size, 1e-200)
         whole = instance.step and size < 1e7 * instance.step
         self.unit = instance.step if whole else 2.0 ** math.floor(math.log2(size / _RESOLUTION))
 
@@ -123,10 +123,3 @@ class Master:
             entries = weights[rows], (rows, [where[cuts[row].key] for row in rows])
             blocks.append(sparse.csr_array(entries, (len(cuts), len(where) + 1)))
         return sparse.hstack(blocks, format="csr"), least
-
-
-def _smallest_gain(instance: Instance, costs: Floats) -> float:
-    """A scale for answers that could beat one of no size, as a first population would."""
-    if instance.weights.of(instance.least) < 0 and costs.any():
-        return float(np.abs(costs[costs != 0]).min())
-    return 1e-200

@@ -137,7 +137,7 @@ def branch(
     )
     highs = Highs(master.model, master.unit, mip_max_nodes=nodes, **options)
     # What HiGHS's tolerances can hide. It counts for more as answers get smaller than `best`.
-    blur, cutoff, points = 1e-5 * master.unit, instance.undercut(best), list[Floats]()
+    blur, cutoff, points = 1e-3 * master.unit, instance.undercut(best), list[Floats]()
     result = highs.run(
         control, cutoff=cutoff, on_solution=points.append, on_bound=lambda b: on_bound(b - blur)
     )

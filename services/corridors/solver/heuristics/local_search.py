@@ -64,7 +64,6 @@ class LocalSearch:
             self._penalties += [c.reward] * (most - least)
         self.cuts: list[Cut] = []
         self._clear()
-        given = instance.given
         cuts = [
             c._replace(least=c.missing(instance.given)) for c in cuts if c.key in instance.by_key
         ]

@@ -18,10 +18,8 @@ TRACE = 0.01  # a smaller share of a unit is none
 WORK = 5e6  # for one pass over a plan: about a third of a second
 
 
-def rounded(
-    instance: Instance, share: Floats, control: Control, known: Solution | None = None
-) -> Solution:
-    """It meets every requirement however late it is. It may still break the budget."""
+def rounded(instance: Instance, share: Floats, control: Control, known: Solution) -> Solution:
+    """It may break the budget. If time runs out, it is the `known` plan."""
     units = instance.units[share[instance.units] > TRACE]
     units = units[np.argsort(-share[units], kind="stable")]
     sure = (share[units] > 0.5) & (np.cumsum(instance.cost[units]) <= instance.budget)
@@ -30,7 +28,10 @@ def rounded(
 
 
 def greedy(instance: Instance, start: Cells, control: Control) -> Solution:
-    """A plan from `start`, with no relaxation: units go by what they can do for their cost."""
+    """A plan from `start`, with no relaxation: units go by what they can do for their cost.
+
+    It meets every requirement however late it is, but may break the budget.
+    """
     worth = np.full(len(instance.given), 1e-9)
     for commodity in instance.requirements.commodities:
         cells, layer = commodity.core.nodes()
@@ -53,13 +54,15 @@ def _completed(
     """Requirements and the budget come first, as they are quick to check; then all else."""
     scope = instance.holding(likeliest)
     candidate = Candidate(instance.requirements, start, known, scope)
-    repair(candidate, doubt)
+    repair(candidate, doubt, control if known else Control(threads=1))
+    if known and control.expired():
+        return known
     order = candidate.units[np.argsort(-doubt[candidate.units], kind="stable")]
     if instance.is_covering:
         trim(candidate, order[~certain[order]], candidate.limited(control, 4 * WORK))
         return candidate.solution()
     for unit in order.tolist():
-        if candidate.terms.cost <= instance.budget:
+        if candidate.terms.cost <= instance.budget or (known and control.expired()):
             break
         if not candidate.stuck[unit] and (change := candidate.dropping(unit)):
             candidate.apply(change)
@@ -80,12 +83,14 @@ def _completed(
     return candidate.solution()
 
 
-def repair(candidate: Candidate, doubt: Floats) -> None:
+def repair(candidate: Candidate, doubt: Floats, control: Control) -> None:
     """Buy for each commodity in turn, the narrowest first: wide ones can use the same land."""
     if not (unmet := candidate.unmet()):
         return
     before = candidate.held.copy()
     for commodity in unmet:
+        if control.expired():
+            return
         if (candidate.held.take(commodity.cells) > before.take(commodity.cells)).any():
             candidate.routes[commodity.key] = candidate.route(commodity)
         if not is_met(commodity, candidate.routes[commodity.key]):

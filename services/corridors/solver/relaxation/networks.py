@@ -17,7 +17,6 @@ from corridors.solver.benders.master import Master
 from corridors.solver.instance import base_of
 from corridors.solver.relaxation.pdhg import ARC_SCALE, PARTS, Flows, Index, Networks, Singles
 
-_FEW_ARCS = 2_000  # of one commodity, which are all listed from the start
 _ALL_ARCS = 3_000_000  # beyond these, and where moves have a price, arcs are priced in
 
 
@@ -68,7 +67,7 @@ class NetworkSet:
         for commodity in commodities:
             network = commodity.network()
             nodes, periods = len(network.cell), len(network.layer) - 1
-            few = network.moves < _FEW_ARCS or (not commodity.priced and count < _ALL_ARCS)
+            few = not commodity.priced and count < _ALL_ARCS
             member = Member(
                 commodity, network, slice(node, node + nodes), slice(period, period + periods), few
             )

@@ -32,7 +32,7 @@ _MOST_LISTED = 1_000_000  # arcs of Definition 2, which the master lists
 _WIDE = 30  # moves a node
 _SHARED = 300_000  # arcs' worth of work, from which a step is worth two threads
 _UNWATCHED = 100_000_000  # arcs' worth of work between looks at the clock
-_LIMIT_SHARE = 4  # a limit spans all land, so its multiplier would move too slowly
+_LIMIT_SHARE = 8  # a limit spans all land, so its multiplier would move too slowly
 _FAR = 1e30  # stands for no limit
 
 

@@ -44,7 +44,7 @@ def choose(
             log.debug("%d cuts: bound %g, waiving %s", len(cuts), relaxed.bound, sorted(choice))
         leaf = without(instance, choice)
         first = rounded(leaf, share, control, incumbent.best)
-        if choice in seen or not first.feasible:
+        if choice in seen or not first.feasible or control.expired():
             break
         seen.add(choice)
         own = Incumbent(
