@@ -17,7 +17,9 @@ import numpy as np
 from corridors.model import CorridorsError, Demand, Dispersal, Graph, Habitat, Kernel
 
 _HEADER = b"corridors 1\n"
-_KINDS = {kind.__name__: kind for kind in (Graph, Demand, Habitat, Dispersal, Kernel)}
+_KINDS: dict[str, Any] = {
+    kind.__name__: kind for kind in (Graph, Demand, Habitat, Dispersal, Kernel)
+}
 
 
 class Unreadable(CorridorsError):
