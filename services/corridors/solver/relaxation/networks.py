@@ -17,6 +17,7 @@ from corridors.solver.benders.master import Master
 from corridors.solver.instance import base_of
 from corridors.solver.relaxation.pdhg import ARC_SCALE, PARTS, Flows, Index, Networks, Singles
 
+_WORTH_LISTING = 5e-4  # what an arc must gain, in the method's unit of value
 _ALL_ARCS = 3_000_000  # beyond these, and where moves have a price, arcs are priced in
 
 
@@ -67,7 +68,9 @@ class NetworkSet:
         for commodity in commodities:
             network = commodity.network()
             nodes, periods = len(network.cell), len(network.layer) - 1
-            few = not commodity.priced and count < _ALL_ARCS
+            few = not commodity.priced and network.moves < min(
+                _ALL_ARCS - count, 30 * nodes + 2_000
+            )
             member = Member(
                 commodity, network, slice(node, node + nodes), slice(period, period + periods), few
             )
@@ -98,7 +101,7 @@ class NetworkSet:
         self._insert(arcs)
 
     def price_in(self, weight: float) -> int:
-        """Add each node's move of the most negative reduced cost; return how many."""
+        """Add each span's move of the most negative reduced cost; return how many."""
         arcs, flows, layout = [], self.flows, self.layout
         for member in (member for member in self.members if not member.all_arcs):
             nodes, scale = member.nodes, weight * member.commodity.typical_capacity / self._unit
@@ -200,19 +203,18 @@ def _violated(
     offset: int,
 ) -> tuple[Nodes, Nodes]:
     _, layer, first_span, low, high, _ = network
-    tails, heads, count = np.empty(len(leave), np.int32), np.empty(len(leave), np.int32), 0
+    tails, heads, count = np.empty(len(low) + 1, np.int32), np.empty(len(low) + 1, np.int32), 0
     gains, known = len(moves.node_gain) > 0, np.full(len(leave), -1, np.int32)
     for node in range(layer[-2]):
         for arc in range(first[node], first[node + 1]):
             known[listed[arc] - offset] = node
-        best, heads[count] = leave[node] + 1e-4, -1
         for span in range(first_span[node], first_span[node + 1]):
+            best, tails[count], heads[count] = leave[node] + _WORTH_LISTING, node, -1
             for head in range(np.uint32(low[span]), np.uint32(high[span])):
                 if (gains or arrive[head] > best) and known[head] != node:
                     price, risk = price_and_risk(moves, node, head)
                     gain = moves.node_gain[head] * math.exp(-risk) if gains else 1.0
                     if gain * arrive[head] - weight * price > best:
                         best, heads[count] = gain * arrive[head] - weight * price, head
-        tails[count] = node
-        count += heads[count] >= 0
+            count += heads[count] >= 0
     return tails[:count], heads[:count]

@@ -1,10 +1,11 @@
 """The master with units bought in shares, which takes in more of each commodity as it must.
 
 A commodity starts as its period cuts. Once the answer violates it, it joins as a network; or, where
-dispersal is too wide for that, by its minimum cuts.
+dispersal is wide or memory is full, by its minimum cuts.
 """
 
 import math
+from collections import Counter
 from collections.abc import Iterable
 from concurrent.futures import Executor
 from dataclasses import replace
@@ -29,7 +30,8 @@ from corridors.solver.terms.price import arc_models
 STEPS = 50  # between looks at the answer
 _MOST_NODES = 3_000_000  # in networks: about 1 GB
 _MOST_LISTED = 1_000_000  # arcs of Definition 2, which the master lists
-_WIDE = 30  # moves a node
+_WIDE = 100  # moves a node, from which a few rounds of minimum cuts are tried first
+_CUT_ROUNDS = 4
 _SHARED = 300_000  # arcs' worth of work, from which a step is worth two threads
 _UNWATCHED = 100_000_000  # arcs' worth of work between looks at the clock
 _LIMIT_SHARE = 8  # a limit spans all land, so its multiplier would move too slowly
@@ -52,7 +54,7 @@ class Relaxation:
         self._active = np.arange(len(master.model.row_lower))
         self._lower = np.r_[master.model.lower, 1, 0].astype(np.float32)
         self._x = np.tile(self._lower.clip(0), (3, 1))
-        self._restarts = Restarts(0.5)
+        self._restarts, self._violations = Restarts(0.5), Counter[int]()
         self._rows: pdhg.Rows | None = None
         self._add_cuts(cut for c in self._outside.values() for cut in period_cuts(instance, c))
         self._lay_out()
@@ -120,7 +122,9 @@ class Relaxation:
             dear = route is not None and route.price > floor + tolerance * self._unit
             if control.expired() or (not dear and _carries(commodity, share, wanted)):
                 return []
-            if nodes + commodity.size < _MOST_NODES and _suits_network(commodity):
+            self._violations[commodity.key] += 1
+            suits = self._violations[commodity.key] > _CUT_ROUNDS or _suits_network(commodity)
+            if suits and nodes + commodity.size < _MOST_NODES:
                 return None
             return violated_cuts(instance, commodity, share, share, 0.0, 2, wanted)
 
