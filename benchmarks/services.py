@@ -7,6 +7,7 @@ synthetic one of the paper's size. Exits 1 if a check fails or a target is misse
 """
 
 import argparse
+import re
 import sys
 import tempfile
 import time
@@ -106,17 +107,21 @@ def sharing(stack: Stack, folder: Path) -> bool:
     short = landscape(folder / "short", side=20, species=4, chains=2, seed=9)
     with Client(stack.address) as client:
         client.solve(landscape(folder / "first", side=20, species=4, chains=2)).wait()
-        request = SolveEnsembleRequest(study=client.upload_study(landscape(folder / "long")))
-        request.options.sweep_chains.extend(range(20, 60))
+        request = SolveEnsembleRequest(
+            study=client.upload_study(landscape(folder / "long", side=60, species=60))
+        )
+        request.options.sweep_chains.extend(range(10, 50))
         sweep = client.submit(request)
-        eventually(lambda: sweep.status().progress.stage == "single plans", "the sweep", 1800)
+        eventually(
+            lambda: re.search("plan|robust", sweep.status().progress.stage), "its plans", 1800
+        )
         began = time.monotonic()
         cost = client.solve(short).wait().plan.cost
         seconds, passed = time.monotonic() - began, not sweep.status().HasField("end_time")
+        print(f"a short solve behind a sweep: {seconds:.1f} s (target: {MOST_SHORT_SECONDS:g})")
         sweep.cancel()
         with suppress(Cancelled):
             sweep.wait()
-    print(f"a short solve behind a sweep: {seconds:.1f} s (target: {MOST_SHORT_SECONDS:g})")
     return (
         passed and seconds <= MOST_SHORT_SECONDS and np.isclose(cost, corridors.solve(short).cost)
     )
