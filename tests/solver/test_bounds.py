@@ -48,7 +48,8 @@ def test_any_multipliers_bound_every_goal_and_rule_out_no_best_plan(name, seed, 
         bound, reduced = relaxation.bound()
         assert instance.rounded(bound) <= optimum + 1e-6
         assert set(best.units) <= set(reduced.worth_buying(optimum + 1e-6))
-        for multipliers in relaxation.multipliers():
+        flows = relaxation.method.networks.flows
+        for multipliers in (relaxation.method.rows.dual[2], flows.charge[2], flows.reward[2]):
             multipliers *= rng.uniform(0.5, 2, len(multipliers)).astype(np.float32)
 
 

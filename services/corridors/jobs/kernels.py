@@ -5,7 +5,7 @@ cells, and leave them in its cache. A kernel that they miss is compiled when it 
 """
 
 import hashlib
-import platform
+import os
 import subprocess
 import sys
 import time
@@ -18,6 +18,7 @@ from typing import Any
 
 import numba
 import numpy as np
+from llvmlite import binding
 
 from corridors.flow import network
 from corridors.model import Control, Demand, Dispersal, Goal, Grid, Habitat, Land, Problem, Progress
@@ -55,7 +56,8 @@ def _marker() -> Path:
     package = Path(network.__file__).parents[1]
     sources = sorted(path for part in ("flow", "solver") for path in (package / part).rglob("*.py"))
     stamps = [path.stat().st_mtime_ns for path in sources if b"jit\ndef " in path.read_bytes()]
-    facts = stamps, numba.__version__, sys.version, numba.config.CPU_NAME or platform.processor()
+    cpu = os.environ.get("NUMBA_CPU_NAME") or binding.get_host_cpu_name()
+    facts = stamps, numba.__version__, sys.version, cpu
     folder = Path(network.reached.stats.cache_path)  # type: ignore[attr-defined]
     return folder / f"compiled-{hashlib.sha256(repr(facts).encode()).hexdigest()[:16]}"
 

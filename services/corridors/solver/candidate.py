@@ -45,12 +45,7 @@ class Candidate:
         self._bounded = instance.weighs("boundary")
         new = self.held if known is None or known.held is None else self.held & ~known.held
         for commodity in instance.commodities:
-            route = self.routes.get(commodity.key)
-            kept = route is not None and self.held.take(route.cells).all()
-            if kept and not commodity.priced and self.is_settled(commodity):
-                continue
-            kept = kept and route is not None and route.least
-            if not kept or not (self.is_settled(commodity) or not new.take(commodity.cells).any()):
+            if not self._still_best(commodity, new):
                 self.routes[commodity.key] = self.route(commodity)
         self.recount()
 
@@ -140,6 +135,13 @@ class Candidate:
         self.routes.update(change.routes)
         if change.held:
             self.stuck[:] = False
+
+    def _still_best(self, commodity: Commodity, new: Mask) -> bool:
+        """Whether its known route is intact, and the `new` land cannot better it."""
+        route = self.routes.get(commodity.key)
+        if route is None or not self.held.take(route.cells).all():
+            return False
+        return self.is_settled(commodity) or (route.least and not new.take(commodity.cells).any())
 
     def _cells(self, units: Cells) -> Cells:
         return units if self.instance.land.unit is None else cells_of(self.instance.cells_in(units))

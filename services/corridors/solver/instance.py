@@ -101,13 +101,17 @@ class Instance:
         return {c.key for c in self.commodities if math.isinf(c.reward)} - waivable
 
     @cached_property
+    def cuts_tell_all(self) -> bool:
+        return not any(needs_arcs(commodity) for commodity in self.commodities)
+
+    @cached_property
     def is_covering(self) -> bool:
         """Whether this is a minimum-set problem, least cost alone, whose cuts tell all."""
         return (
             self.weights == Terms(cost=1.0)
             and not self.limits
             and len(self.binding) == len(self.commodities)
-            and not any(needs_arcs(commodity) for commodity in self.commodities)
+            and self.cuts_tell_all
         )
 
     @cached_property

@@ -62,6 +62,13 @@ class NetworkSet:
         """In arcs' worth of work."""
         return len(self.layout.head) + 6 * len(self.layout.column)
 
+    def paid(self) -> float:
+        """The price of the answer's flows."""
+        layout, flows = self.layout, self.flows
+        paid = (layout.node_price * flows.stay[2]).sum(dtype=float)
+        paid += (layout.price * flows.move[2]).sum(dtype=float) if len(layout.price) else 0.0
+        return float(paid) * self._unit
+
     def add(self, commodities: Sequence[Commodity]) -> None:
         old, parts, arcs = self.layout, list[dict[str, Any]](), list[tuple[Any, ...]]()
         node, period, count = len(old.column), len(old.base), len(old.head)

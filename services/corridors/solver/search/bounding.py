@@ -50,14 +50,11 @@ class Bounding:
         if not region.cuts:
             cuts = (cut for c in instance.commodities for cut in period_cuts(instance, c))
             region = replace(region, cuts=tuple(Pool(cuts)))
-        if (effort != 1 or not instance.is_covering) and not any(
-            map(needs_arcs, instance.commodities)
-        ):
+        if (effort != 1 or not instance.is_covering) and instance.cuts_tell_all:
             region = self._relax(region)
         if instance.is_covering:
-            region = self._swap(
-                self._widened(region) if effort > 1 else region, None, 4 ** min(effort, 6)
-            )
+            region = self._widened(region) if effort > 1 else region
+            region = self._swap(region, None, 4 ** min(effort, 6))
         searched = False
         if effort > 1 and instance.is_covering and instance.commodities[0].in_chains:
             region, searched = self._branch_and_cut(region)
@@ -106,14 +103,10 @@ class Bounding:
         if instance.undercut(best) < proposal.value:
             return region
         pool, point = Pool(region.cuts), instance.holding(proposal.units)
-        amounts = {
-            c.key: proposal.amounts[c.key] for c in instance.commodities if not needs_arcs(c)
-        }
-        new = [
-            cut
-            for lean in (0.3, 0.0)
-            for cut in pool.add(missed_cuts(instance, point, self.share, lean, amounts))
-        ]
+        by_cuts = (c.key for c in instance.commodities if not needs_arcs(c))
+        amounts, new = {key: proposal.amounts[key] for key in by_cuts}, []
+        for lean in (0.3, 0.0):
+            new += pool.add(missed_cuts(instance, point, self.share, lean, amounts))
         region = replace(region, cuts=tuple(pool))
         if not new:  # HiGHS's tolerances, or an inexact model of Definition 2, let it through
             if not all(route.least for route in solution.routes.values()):
@@ -122,11 +115,8 @@ class Bounding:
         if instance.is_covering:
             return self._swap(region, proposal.units, 2 ** min(effort, 5))
         repaired = rounded(instance, 0.9 * point + 0.09 * self.share, self.control, solution)
-        return (
-            replace(region, best=repaired)
-            if repaired.feasible and repaired.better_than(best)
-            else region
-        )
+        gains = repaired.feasible and repaired.better_than(best)
+        return replace(region, best=repaired if gains else best)
 
     def _no_good(self, solution: Solution) -> Cut:
         """Rules out these units: with all more, if over budget; with all fewer, if too few."""
@@ -150,13 +140,7 @@ class Bounding:
             tree = Tree(instance, reduced, self.share, most, self.seed)
             tree.run(work, region.bound, self.control.expired)
             work -= tree.work + _TREE_WORK / 20
-            log.debug(
-                "tree up to %g of %g: work %.2g, bound %g",
-                most,
-                region.best.value,
-                tree.work,
-                tree.bound,
-            )
+            log.debug("tree up to %g: work %.2g, bound %g", most, tree.work, tree.bound)
             cuts = tuple(Pool([*region.cuts, *tree.useful_cuts()]))
             region = self._with_bound(
                 replace(region, cuts=cuts, best=tree.best or region.best), tree.bound
@@ -200,7 +184,7 @@ class Bounding:
     def _reduced_costs(self, region: Region) -> ReducedCosts:
         instance, best = self.instance, region.best
         assert best is not None
-        if not any(map(needs_arcs, instance.commodities)):
+        if instance.cuts_tell_all:
             return solving.reduced_costs(instance, best, region.cuts, self.control)
         units = instance.affordable(best.value)
         if self.root:

@@ -43,7 +43,7 @@ def converge(incumbent: Incumbent, control: Control, pool: Executor) -> Relaxati
         reviewed, added = steps, relaxation.take_in(0.03, control, best, control.threads)
         log.debug(
             "%d steps of size %d: value %g, bound %g, plan %g, %d joined",
-            *(steps, relaxation.size, value, bound, best.value, added),
+            *(steps, relaxation.method.size, value, bound, best.value, added),
         )
         last = (settled and not added) or steps > _MOST_STEPS - _REVIEW
         if last or steps >= 1.5 * rounded_at:

@@ -18,7 +18,7 @@ from corridors.model import Cells, Control, distinct
 from corridors.solver.benders import solving
 from corridors.solver.heuristics.local_search import suits
 from corridors.solver.incumbent import Incumbent
-from corridors.solver.instance import Solution, needs_arcs
+from corridors.solver.instance import Solution
 from corridors.solver.relaxation.relaxation import STEPS, Relaxation
 from corridors.solver.search.bounding import Bounding, instance_of
 from corridors.solver.search.improving import Exchange, Improving, without
@@ -125,7 +125,7 @@ class Search:
 
     def _bound(self, region: Region, plan: Solution, seed: int) -> Region:
         instance, control = self._instance, self._control
-        if self._relaxation and any(map(needs_arcs, instance.commodities)) and region.effort:
+        if self._relaxation and not instance.cuts_tell_all and region.effort:
             for _ in range(6):
                 self._relaxation.step(STEPS, control)
             self._relaxation.take_in(0.005, control, plan)
