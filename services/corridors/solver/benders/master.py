@@ -20,11 +20,12 @@ from corridors.flow.general.arc_model import ArcModel
 from corridors.lp.model import compile_model
 from corridors.model import Cells, Floats
 from corridors.solver.benders.cuts import Cut, rows_of
-from corridors.solver.instance import Instance, Solution, Terms, base_of
+from corridors.solver.instance import Instance, Limit, Solution, Terms, base_of
 from corridors.solver.terms import boundary, price, scenario_share, shortfall
 from corridors.solver.terms.formulation import Formulation
 
 _RESOLUTION = 4096  # the size of an answer, or of a limit, as HiGHS sees it
+_SMALLEST = 1e-6  # share of its largest entry that a limit counts as
 
 
 class Master:
@@ -57,12 +58,7 @@ class Master:
                 Cut(units[:0], np.empty(0), base_of(c) / c.typical_capacity, c.key) for c in flows
             )
             form.constraints.append(amounts + rows @ choice >= least)
-        # HiGHS's tolerances are absolute, so each limit is scaled by what it leaves to decide.
-        rooms = [(one.weights, instance.room(one)) for one in instance.limits]
-        scales = [
-            _RESOLUTION / (max(abs(room), room - w.of(instance.least)) or 1) for w, room in rooms
-        ]
-        limits = [weighted(w) * k <= room * k for (w, room), k in zip(rooms, scales, strict=True)]
+        limits = [weighted(one.weights) <= instance.room(one) for one in instance.limits]
         rows, least = self._rows([*cuts, Cut(units[:0], np.empty(0), 0.0, -1)])
         covered = rows @ choice >= least
         problem = cp.Problem(
@@ -74,11 +70,9 @@ class Master:
         self._columns = np.r_[tuple(model.columns(one) for one in (form.buy, short, waive))]
         self.waiver_columns = self._columns[sum(self._sizes[:2]) : -1]
         self.cut_rows = slice(model.rows(covered).start, model.rows(covered).stop - 1)
-        # Each limit's row, and the weights in it.
-        self.limit_rows = {
-            model.rows(row).start: Terms(*(k * weight for weight in w))
-            for row, (w, _), k in zip(limits, rooms, scales, strict=True)
-        }
+        self.limit_rows: dict[int, Terms] = {}  # each limit's row, and the weights in it
+        for constraint, limit in zip(limits, instance.limits, strict=True):
+            self._scale(model.rows(constraint).start, limit)
         size = max(best.size, 1e-200)
         whole = instance.step and size < 1e7 * instance.step
         self.unit = instance.step if whole else 2.0 ** math.floor(math.log2(size / _RESOLUTION))
@@ -113,6 +107,16 @@ class Master:
             short = 0.0 if (column := self.short_column(c)) is None else x[column]
             amounts[c.key] = base_of(c) * (1 - waivers.get(c.key, 0)) - short * c.typical_capacity
         return amounts
+
+    def _scale(self, row: int, limit: Limit) -> None:
+        """HiGHS's tolerances are absolute, so a limit is scaled by what it leaves to decide."""
+        matrix, room = self.model.matrix, self.instance.room(limit)
+        entries = matrix.data[matrix.indptr[row] : matrix.indptr[row + 1]]
+        size = max(abs(room), room - limit.weights.of(self.instance.least))
+        factor = _RESOLUTION / (max(size, _SMALLEST * np.abs(entries).max(initial=0.0)) or 1.0)
+        entries *= factor
+        self.model.row_upper[row] *= factor
+        self.limit_rows[row] = Terms(*(factor * weight for weight in limit.weights))
 
     def _rows(self, cuts: Iterable[Cut]) -> tuple[sparse.csr_array, Floats]:
         cuts = list(cuts)

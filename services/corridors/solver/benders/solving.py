@@ -144,7 +144,7 @@ def branch(
     proposals: list[Proposal] = []
     for x in [*points, *([] if result.x is None else [result.x])]:
         value = float(master.model.cost @ x) + master.model.offset
-        if value <= cutoff + blur and (not proposals or value < proposals[-1].value):
+        if value <= cutoff + blur / 100 and (not proposals or value < proposals[-1].value):
             proposals.append(Proposal(units[master.bought(x) > 0.5], value, master.amounts(x)))
     return Branched(result.bound - blur, proposals, result.work)
 
