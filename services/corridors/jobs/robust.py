@@ -38,6 +38,7 @@ def _from_shards(
     from corridors.jobs.processes import Processes
     from corridors.runtime.store import open_store
 
+    context.compile()
     began = time.monotonic() - spent
     with ExitStack() as ending:
         if not (store := context.scratch):
