@@ -13,8 +13,11 @@ from tests.reference.comparison import compare, faults_of
 from tests.reference.random_cases import case_of
 from tests.reference.reference import Reference
 
+# Each once disagreed: a penalty that dwarfs the routes' prices, and a limit with no room left.
+FOUND = [1024, 1351]
 
-@pytest.mark.parametrize("seed", range(50))
+
+@pytest.mark.parametrize("seed", [*range(50), *FOUND])
 def test_the_product_agrees_with_the_reference(seed, tmp_path):
     assert not compare(seed, tmp_path).faults
 
