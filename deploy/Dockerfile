@@ -1,5 +1,5 @@
 # One image for the services and for Ray. From the project's root:
-#   docker build -f deploy/Dockerfile -t corridors:0.1.0 .
+#   docker build -f deploy/Dockerfile -t corridors:0.2.0 .
 
 FROM python:3.11-slim-bookworm AS base
 # rasterio's wheel needs libexpat. Debian keeps only its latest version, so that is not pinned.
