@@ -170,7 +170,8 @@ def stage_of(status: operation_pb2.OperationMetadata) -> str:
     progress, stage = status.progress, status.progress.stage
     if status.state == operation_pb2.STATE_QUEUED:
         stage = f"queued at place {status.queue_position}" if status.queue_position else "queued"
-    return f"{stage}; waiting for {progress.waiting_for}" if progress.waiting_for else stage
+    said = progress.waiting_for in stage
+    return stage if said else f"{stage}; waiting for {progress.waiting_for}"
 
 
 def fetch(client: Client, name: str, out: Path | None, inputs: tuple[Path, ...] = ()) -> Remote:
