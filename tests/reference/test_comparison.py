@@ -14,7 +14,7 @@ from tests.reference.random_cases import case_of
 from tests.reference.reference import Reference
 
 # Each once disagreed: a penalty that dwarfs the routes' prices, and a limit with no room left.
-FOUND = [1024, 1351]
+FOUND = [470, 1024, 1351]
 
 
 @pytest.mark.parametrize("seed", [*range(50), *FOUND])

@@ -22,9 +22,10 @@ def search(problem: Problem, incumbent: Incumbent, control: Control) -> bool:
     land, instance, found = problem.land, incumbent.instance, False
     control.report(Progress("stating the model"))
     while not control.expired():
-        # A cell that alone costs more than a known plan would only blur HiGHS's tolerances.
-        known = incumbent.offset + incumbent.best.value
-        cost = np.where(land.for_sale, land.cost, 0.0)
+        # HiGHS's tolerances must follow the costs that decide the answer. So the cells that every
+        # plan holds count as a constant, and one that alone passes a known plan is left out.
+        known = incumbent.best.value
+        cost = np.where(land.for_sale & ~instance.given, land.cost, 0.0)
         limits = land.protected | land.locked_in, land.usable & (cost <= known)
         preserve = cp.Variable(land.grid.size, integer=True, bounds=[1.0 * one for one in limits])
         constraints = []
@@ -42,13 +43,13 @@ def search(problem: Problem, incumbent: Incumbent, control: Control) -> bool:
         if result.x is not None:
             found, held = True, cells_of(result.x[model.columns(preserve)] > 0.5)
             incumbent.take(greedy(instance, instance.units_for(held), control))
-        if incumbent.close_enough() or incumbent.offset + incumbent.best.value > known / 8:
+        if incumbent.close_enough() or incumbent.best.value > known * 0.9:
             break
     return found
 
 
 def _raise_bound(incumbent: Incumbent, blur: float, bound: float) -> None:
-    incumbent.raise_bound(bound - blur - incumbent.offset)
+    incumbent.raise_bound(bound - blur)
 
 
 def _whole_model(commodity: Commodity, land: Land) -> ArcModel:
