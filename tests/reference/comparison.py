@@ -9,10 +9,12 @@ from collections import Counter
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 
 import corridors
+from corridors.solver.search import bounding
 from tests.reference.random_cases import case_of, family_of
 from tests.reference.reference import Reference
 
@@ -54,6 +56,8 @@ def compare(seed, folder):
         runs["method paper"] = lambda: _solve(study, reference, best, method="paper")
     if case.goal.keys() <= {"disjoint", "flow", "distance_unit"} and rng.random() < 0.15:
         runs["tradeoff"] = lambda: _tradeoff(study, reference, best)
+    if not case.goal:
+        runs["no branching in HiGHS"] = lambda: _by_own_tree(study, reference, best, comparison)
     for name, run in runs.items():
         comparison.tally[name] += 1
         try:
@@ -104,6 +108,16 @@ def _solve(study, reference, best, after_reports=None, after_seconds=None, **opt
         yield f"false bound: {bound} on the way, above a plan of {best.value}"
     if result.status == "within_gap" and result.gap > options.get("gap", 0):
         yield f"within_gap at a gap of {result.gap}"
+
+
+def _by_own_tree(study, reference, best, comparison):
+    """HiGHS closes small studies first. This alone reaches inside the product, to keep it out."""
+    with (
+        patch.object(bounding, "_ITERATIONS", 0),
+        patch.object(bounding, "Tree", wraps=bounding.Tree) as tree,
+    ):
+        yield from _solve(study, reference, best)
+    comparison.tally["reached our own tree"] += tree.called
 
 
 @contextmanager

@@ -81,3 +81,8 @@ def test_each_false_claim_would_be_noticed(claim, fault, tmp_path):
     names = ("status", "cost", "lower_bound", "summary", "cells", "essential", "species")
     false = SimpleNamespace(**{name: getattr(result, name) for name in names} | claim(result))
     assert fault in " ".join(faults_of(false, reference, reference.best(), must_prove=True))
+
+
+def test_a_tied_study_reaches_our_own_tree(tmp_path):
+    comparison = compare(0, tmp_path)
+    assert not comparison.faults and comparison.tally["reached our own tree"] == 1
