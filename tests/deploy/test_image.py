@@ -76,6 +76,8 @@ def test_every_variable_is_one_that_the_image_reads(image):
 
     def is_read(name):
         text = code.get(name.partition("_")[0], b"")
+        if name == "AWS_ENDPOINT_URL_S3":  # botocore adds the service's name itself
+            return b"AWS_ENDPOINT_URL_{" in text
         return re.search(name.encode() + rb"\b", text)
 
     assert len(names) > 15

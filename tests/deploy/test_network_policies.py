@@ -20,7 +20,7 @@ def callers(manifests, target, port):
     everyone += [(name, labelled({}), namespace) for name, namespace in STRANGERS.items()]
     policies = [each["spec"] for each in manifests.all("NetworkPolicy")]
     policies = [each for each in policies if selects(each["podSelector"], manifests.pod(target))]
-    rules = [rule for policy in policies for rule in policy.get("gateway", ())]
+    rules = [rule for policy in policies for rule in policy.get("ingress", ())]
     rules = [rule for rule in rules if {"port": port} in rule.get("ports", [{"port": port}])]
     return {
         name

@@ -56,7 +56,7 @@ def check_first_night(cluster, job):
     server = f"--server corridors-solver.{NAMESPACE}.svc:50051"
     run = re.search(r"accepted as (\S+)", job.output())[1]
     script = f"corridors runs fetch {run} --out night {server}"
-    script += " && corridors verify /study/study.toml night/robust/plan.tif"
+    script += f" && corridors verify /study/study.toml night/robust/plan.tif {server}"
     assert PASSED in cluster.run_in(pod, "sh", "-c", script).output()
 
 
