@@ -57,7 +57,7 @@ def compare(seed, folder):
     if case.goal.keys() <= {"disjoint", "flow", "distance_unit"} and rng.random() < 0.15:
         runs["tradeoff"] = lambda: _tradeoff(study, reference, best)
     if not case.goal:
-        runs["no branching in HiGHS"] = lambda: _by_own_tree(study, reference, best, comparison)
+        runs["our own tree first"] = lambda: _by_own_tree(study, reference, best, comparison)
     for name, run in runs.items():
         comparison.tally[name] += 1
         try:
@@ -111,9 +111,17 @@ def _solve(study, reference, best, after_reports=None, after_seconds=None, **opt
 
 
 def _by_own_tree(study, reference, best, comparison):
-    """HiGHS closes small studies first. This alone reaches inside the product, to keep it out."""
+    """HiGHS closes small studies first, so it may branch only once our tree has given up.
+
+    This alone reaches inside the product.
+    """
+    branch = bounding.Bounding.branch
+
+    def held_back(self, region, effort):
+        return branch(self, region, effort) if effort > 1 else region
+
     with (
-        patch.object(bounding, "_ITERATIONS", 0),
+        patch.object(bounding.Bounding, "branch", held_back),
         patch.object(bounding, "Tree", wraps=bounding.Tree) as tree,
     ):
         yield from _solve(study, reference, best)

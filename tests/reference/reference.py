@@ -14,6 +14,7 @@ from tests.reference.program import Program
 
 BUDGET_SLACK = 1e-7  # as documented
 EXACT = 1e-9  # relative, on amounts and distances: what rounding alone can lose
+TIED = 1e-10  # relative: plans this near in value are equal, as the docs promise
 _ROUNDS = 40
 
 
@@ -111,7 +112,7 @@ class Reference:
     def cheapest_like(self, plan):
         """The cheapest plan whose value is as good as this plan's."""
         program, buy, objective = self._state(plan)
-        scale, limit = 1e3 / (plan.size or 1.0), plan.value + EXACT * plan.size
+        scale, limit = 1e3 / (plan.size or 1.0), plan.value + TIED * plan.size
         program.row(*_times(objective, scale, most=1e9), most=scale * limit)
         prices = self.case.prices
         for column in buy[prices > plan.cost]:

@@ -13,8 +13,9 @@ from tests.reference.comparison import compare, faults_of
 from tests.reference.random_cases import case_of
 from tests.reference.reference import Reference
 
-# Each once disagreed: a penalty that dwarfs the routes' prices, and a limit with no room left.
-FOUND = [470, 1024, 1351]
+# Hard numbers: penalties that dwarf the routes' prices or a population, a limit with no room left,
+# and prices so far apart that our own tree hands its region back to HiGHS.
+FOUND = [470, 1024, 1351, 2245, 2647]
 
 
 @pytest.mark.parametrize("seed", [*range(50), *FOUND])
