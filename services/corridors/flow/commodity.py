@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from corridors.flow.moves import Moves
 from corridors.flow.network import Network, network_of, on_some_chain
@@ -24,6 +25,7 @@ from corridors.model import (
 from corridors.model.land import DistanceUnit
 
 Kind = Literal["per-period", "all-periods", "individuals", "generalised"]
+Places = NDArray[np.int64]
 
 _KEPT_SPANS = 200_000
 
@@ -95,6 +97,17 @@ class Commodity:
     def within(self, land: Mask) -> "Commodity":
         core = on_some_chain(self.core.within(land), self.demand.dispersal, self.grid.width)
         return replace(self, core=core)
+
+    def places(self, network: Network, nodes: NDArray[np.integer]) -> Places:
+        """Names for nodes that hold in every network: period x the grid's size + cell."""
+        period = np.searchsorted(network.layer, nodes, "right") - 1
+        return period * self.grid.size + network.cell[nodes]
+
+    def nodes_at(self, places: Places) -> NDArray[np.intp]:
+        """In its whole network. The places must rise, and lie in its core."""
+        period, cell = np.divmod(places, self.grid.size)
+        parts = np.split(cell, np.searchsorted(period, np.arange(1, self.core.periods)))
+        return np.concatenate([self.core.find(*part) for part in enumerate(parts)])
 
     def capacities(self, network: Network) -> Floats:
         if self.in_chains:

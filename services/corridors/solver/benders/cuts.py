@@ -8,10 +8,12 @@ import numpy as np
 from scipy import sparse
 
 from corridors.flow.chains.max_flow import no_chains, reroute
-from corridors.flow.commodity import Commodity
+from corridors.flow.commodity import Commodity, Places
 from corridors.flow.general import max_flow
 from corridors.model import Cells, Control, Floats, Mask, Threads, distinct
 from corridors.solver.instance import Instance, base_of
+
+_NOWHERE = np.empty(0, np.int64)
 
 
 class Cut(NamedTuple):
@@ -25,6 +27,7 @@ class Cut(NamedTuple):
     least: float
     key: int  # of the commodity
     binding: bool = True
+    places: Places = _NOWHERE  # the nodes that it was made from
 
     def missing(self, share: Floats | Mask) -> float:
         return self.least - float((self.weights * share.take(self.units)).sum())
@@ -54,8 +57,9 @@ class Pool:
         return new
 
 
-def cut_through(instance: Instance, commodity: Commodity, cells: Cells, most: Floats) -> list[Cut]:
-    """From each node's cell and the most that it passes; none if the given cells pass enough."""
+def cut_through(instance: Instance, commodity: Commodity, places: Places, most: Floats) -> list[Cut]:
+    """From some nodes and the most that each passes; none if the given cells pass enough."""
+    cells = (places % len(instance.given)).astype(np.int32)
     if commodity.kind == "all-periods":  # a cell serves one chain, in however many periods
         cells = distinct(cells)
         most = np.ones(len(cells))
@@ -69,7 +73,8 @@ def cut_through(instance: Instance, commodity: Commodity, cells: Cells, most: Fl
     weights = np.add.reduceat(most[open_][order], first) if len(first) else most[:0]
     # A unit is bought whole, so it need not count for more than all that is lacking.
     weights, binding = np.minimum(weights, lacking) / unit, commodity.key in instance.binding
-    return [Cut(owners[order][first], weights, (base - given) / unit, commodity.key, binding)]
+    least = (base - given) / unit
+    return [Cut(owners[order][first], weights, least, commodity.key, binding, places)]
 
 
 def period_cuts(instance: Instance, commodity: Commodity) -> list[Cut]:
@@ -78,7 +83,8 @@ def period_cuts(instance: Instance, commodity: Commodity) -> list[Cut]:
     most = (
         np.ones(len(cells)) if commodity.in_chains else commodity.most_arriving(commodity.network())
     )
-    periods = zip(np.split(cells, layer[1:-1]), np.split(most, layer[1:-1]), strict=True)
+    places = np.repeat(np.arange(len(layer) - 1), np.diff(layer)) * len(instance.given) + cells
+    periods = zip(np.split(places, layer[1:-1]), np.split(most, layer[1:-1]), strict=True)
     return [cut for period in periods for cut in cut_through(instance, commodity, *period)]
 
 
@@ -103,7 +109,8 @@ def violated_cuts(
     share[instance.given.take(network.cell)] = 1.0
     most, margin = commodity.most_arriving(network), (1e-2 if commodity.in_chains else 1e-9) * unit
     found = max_flow.violated_cuts(network, share, most, wanted - margin, depth)
-    cuts = (c for at in found for c in cut_through(instance, commodity, network.cell[at], most[at]))
+    crossed = ((commodity.places(network, at), most[at]) for at in found)
+    cuts = (cut for nodes in crossed for cut in cut_through(instance, commodity, *nodes))
     return [cut for cut in cuts if cut.missing(point) * unit > base - wanted + margin / 10]
 
 

@@ -1,6 +1,7 @@
 """The state of the first-order method between its steps: step sizes, restarts and active rows."""
 
 import math
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any
@@ -11,7 +12,7 @@ from scipy import sparse
 
 from corridors.model import Control, Floats
 from corridors.solver.benders.master import Master
-from corridors.solver.relaxation import pdhg
+from corridors.solver.relaxation import pdhg, sifting
 from corridors.solver.relaxation.networks import NetworkSet
 from corridors.solver.relaxation.restarts import Restarts
 
@@ -73,13 +74,22 @@ class FirstOrder:
         if added or active is not None:
             self._lay_out(self._active if active is None else active, self._all_duals())
 
-    def change(self, lower: Floats, rows: tuple[sparse.csr_array, Floats] | None = None) -> None:
-        """Go on from the answer, with these lower limits, more rows, and any new networks."""
-        duals, model = self._all_duals(), replace(self.model, lower=lower)
+    def change(
+        self,
+        lower: Floats,
+        rows: tuple[sparse.csr_array, Floats] | None = None,
+        retired: Sequence[int] = (),
+    ) -> None:
+        """Go on from the answer, with these lower limits, other rows, and any new networks."""
+        duals, least = self._all_duals(), self.model.row_lower.copy()
+        duals[:, list(retired)], least[list(retired)] = 0, -np.inf
+        model = replace(self.model, lower=lower, row_lower=least)
+        self._active = np.setdiff1d(self._active, retired).astype(np.intp)
         self.model = model.with_rows(*rows) if rows else model
         new = np.arange(len(model.row_lower), len(self.model.row_lower))
         self._lay_out(np.r_[self._active, new], np.pad(duals, ((0, 0), (0, len(new)))))
-        self._restarts = Restarts(self._restarts.weight)
+        most = sifting.MOST_WEIGHT if self.networks.sifted else 1e3
+        self._restarts = Restarts(self._restarts.weight, most)
         self._anchor()
 
     def _take_steps(self, steps: int, setting: pdhg.Singles, pool: Executor | None) -> None:

@@ -15,8 +15,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from corridors.flow.moves import cost_to_go
-from corridors.flow.network import minimal_cut
+from corridors.flow.moves import charge_the_rest, cost_to_go
+from corridors.flow.network import Network, minimal_cut
 from corridors.lp.model import LinearModel
 from corridors.model import Floats
 from corridors.solver.benders.cuts import Cut, cut_through
@@ -29,10 +29,13 @@ _LEVELS = 20  # cuts for each typical cost in what a unit pays
 
 @dataclass(frozen=True, eq=False)
 class Charged:
+    """On the member's whole network."""
+
     member: Member
     charge: Floats  # t
     onward: Floats  # the least that a unit pays from each node on
     paid: float  # d
+    weight: float  # m, for each of the commodity's typical capacity
 
 
 def charged(
@@ -65,8 +68,26 @@ def charged(
             paid = float(paid if np.isfinite(paid) else onward[first].min(initial=0.0))
         charge[first] += np.maximum(paid - onward[first], 0)
         onward[first] = np.maximum(onward[first], paid)
-        found.append(Charged(member, charge, onward, paid))
+        if member.place is not None:
+            flow = networks.flows.stay[2, member.nodes]
+            charge, onward = _on_the_whole(member, charge, _usual(network, flow, onward, paid))
+        found.append(Charged(member, charge, onward, paid, scale))
     return found
+
+
+def _usual(network: Network, flow: Floats, onward: Floats, paid: float) -> Floats:
+    """What the flow still has to pay in each period, on average."""
+    usual = np.zeros(len(network.layer) - 1)
+    for period, nodes in enumerate(map(slice, network.layer[:-1], network.layer[1:])):
+        usual[period] = np.minimum(onward[nodes], paid) @ flow[nodes] / (flow[nodes].sum() + 1e-30)
+    usual[0] = paid
+    return np.nan_to_num(usual, posinf=0, neginf=0)
+
+
+def _on_the_whole(member: Member, own: Floats, usual: Floats) -> tuple[Floats, Floats]:
+    known, charge = np.zeros(len(member.whole.cell), bool), np.zeros(len(member.whole.cell))
+    known[member.place], charge[member.place] = True, own
+    return charge, charge_the_rest(member.whole, known, charge, usual)
 
 
 def bound_of(
@@ -77,7 +98,8 @@ def bound_of(
     load = np.zeros(count + 2)  # and then that of the given cells, and of those that are ruled out
     for one in charges:
         member, commodity = one.member, one.member.commodity
-        np.add.at(load, networks.layout.column[member.nodes], one.charge * member.capacity)
+        capacity = member.capacity if member.place is None else 1.0
+        np.add.at(load, networks.column.take(member.whole.cell), one.charge * capacity)
         earned += one.paid * base_of(commodity) / commodity.typical_capacity
         if (short := master.short_column(commodity)) is not None:
             load[short] += one.paid
@@ -92,13 +114,13 @@ def level_cuts(instance: Instance, charges: list[Charged], unit: float) -> list[
     """
     cuts = []
     for one in charges:
-        commodity, network = instance.by_key[one.member.commodity.key], one.member.network
+        commodity, network = instance.by_key[one.member.commodity.key], one.member.whole
         if one.paid > 1e-3 * unit and not commodity.priced and commodity.kind != "generalised":
             count, most = (
                 int(np.clip(_LEVELS * one.paid / unit, 3, 4 * _LEVELS)),
                 commodity.capacities(network),
             )
             for level in (np.arange(count) + 0.5) / count * one.paid:
-                nodes = minimal_cut(network, one.onward >= level, late=True)
-                cuts += cut_through(instance, commodity, network.cell[nodes], most[nodes])
+                at = np.flatnonzero(minimal_cut(network, one.onward >= level, late=True))
+                cuts += cut_through(instance, commodity, commodity.places(network, at), most[at])
     return cuts

@@ -4,27 +4,47 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from corridors.flow.commodity import Commodity
 from corridors.flow.jit import jit
-from corridors.flow.moves import Moves, price_and_risk
+from corridors.flow.moves import Moves, least_in, longest_span, minima, price_and_risk
 from corridors.flow.network import Network, Nodes
 from corridors.model import Floats
 from corridors.solver.benders.master import Master
-from corridors.solver.instance import base_of
+from corridors.solver.instance import Indices, base_of
 from corridors.solver.relaxation.pdhg import ARC_SCALE, PARTS, Flows, Index, Networks, Singles
 
 _WORTH_LISTING = 5e-4  # what an arc must gain, in the method's unit of value
 _ALL_ARCS = 3_000_000  # beyond these, and where moves have a price, arcs are priced in
 
 
+class Start(NamedTuple):
+    """Where the method stands on one network, in the terms of `Flows`."""
+
+    tail: Nodes
+    head: Nodes
+    move: Singles
+    nodes: Singles  # stay, arrive, leave and charge
+    reward: Singles
+
+
+class Joining(NamedTuple):
+    commodity: Commodity
+    network: Network
+    whole: Network | None = None  # where `network` is only a part of it
+    place: Indices | None = None  # of each node, in the whole
+    start: Start | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class Member:
     commodity: Commodity
     network: Network
+    whole: Network
+    place: Indices | None
     nodes: slice
     periods: slice
     all_arcs: bool
@@ -44,13 +64,16 @@ class NetworkSet:
 
     def __init__(self, master: Master, unit: float) -> None:
         self._master, self._unit = master, unit
-        self.members: list[Member] = []
         commodities, count = master.instance.commodities, len(master.model.cost)
         self._priced = any(commodity.priced for commodity in commodities)
         self._gains = any(commodity.kind == "generalised" for commodity in commodities)
         column = np.full(len(master.instance.given), count + 1, np.uint32)
         column[master.units] = master.buy + np.arange(len(master.units))
         self.column = np.where(master.instance.given, count, master.instance.spread(column))
+        self.clear()
+
+    def clear(self) -> None:
+        self.members: list[Member] = []
         index, single = np.zeros(0, np.uint32), np.zeros(0, np.float32)
         start, parts = np.zeros(1, np.uint32), np.zeros(PARTS + 1, np.uint32)
         kinds = parts, start, single, index, single, index, single, single, single, single
@@ -62,6 +85,10 @@ class NetworkSet:
         """In arcs' worth of work."""
         return len(self.layout.head) + 6 * len(self.layout.column)
 
+    @property
+    def sifted(self) -> bool:
+        return any(member.place is not None for member in self.members)
+
     def paid(self) -> float:
         """The price of the answer's flows."""
         layout, flows = self.layout, self.flows
@@ -69,22 +96,27 @@ class NetworkSet:
         paid += (layout.price * flows.move[2]).sum(dtype=float) if len(layout.price) else 0.0
         return float(paid) * self._unit
 
-    def add(self, commodities: Sequence[Commodity]) -> None:
+    def standing(self, member: Member) -> Start:
+        nodes, flows = member.nodes, self.flows
+        first = self.layout.first[nodes.start : nodes.stop + 1].astype(np.int64)
+        arcs, tail = slice(first[0], first[-1]), np.arange(len(first) - 1, dtype=np.int32)
+        head = (self.layout.head[arcs] - nodes.start).astype(np.int32)
+        own = np.stack([variable[2, nodes] for variable in flows[1:5]])
+        reward = flows.reward[2, member.periods]
+        return Start(np.repeat(tail, np.diff(first)), head, flows.move[2, arcs], own, reward)
+
+    def add(self, joining: Sequence[Joining]) -> None:
         old, parts, arcs = self.layout, list[dict[str, Any]](), list[tuple[Any, ...]]()
         node, period, count = len(old.column), len(old.base), len(old.head)
-        for commodity in commodities:
-            network = commodity.network()
+        for commodity, network, whole, place, start in joining:
             nodes, periods = len(network.cell), len(network.layer) - 1
-            few = not commodity.priced and network.moves < min(
-                _ALL_ARCS - count, 30 * nodes + 2_000
-            )
-            member = Member(
-                commodity, network, slice(node, node + nodes), slice(period, period + periods), few
-            )
+            few = not commodity.priced and place is None
+            few &= network.moves < min(_ALL_ARCS - count, 30 * nodes + 2_000)
+            ranges = slice(node, node + nodes), slice(period, period + periods)
+            member = Member(commodity, network, whole or network, place, *ranges, few)
             tail = np.flatnonzero(network.stay >= 0).astype(np.int32)
-            arcs.append(
-                self._arcs(member, *(network.arcs() if few else (tail, network.stay[tail])))
-            )
+            listed = start[:3] if start else network.arcs() if few else (tail, network.stay[tail])
+            arcs.append(self._arcs(member, *listed))
             self.members.append(member)
             parts.append(self._described(member))
             node, period, count = node + nodes, period + periods, count + len(arcs[-1][0])
@@ -105,6 +137,11 @@ class NetworkSet:
                 for part, size in zip(self.flows, sizes, strict=True)
             )
         )
+        for member, one in zip(self.members[-len(joining) :], joining, strict=True):
+            if one.start:
+                for variable, values in zip(self.flows[1:5], one.start.nodes, strict=True):
+                    variable[2, member.nodes] = values
+                self.flows.reward[2, member.periods] = one.start.reward
         self._insert(arcs)
 
     def price_in(self, weight: float) -> int:
@@ -147,16 +184,17 @@ class NetworkSet:
             "out_step": np.arange(len(network.cell)) < network.layer[-2],
         }
 
-    def _arcs(self, member: Member, tail: Nodes, head: Nodes) -> tuple[Any, ...]:
+    def _arcs(self, member: Member, tail: Nodes, head: Nodes, move: Any = 0.0) -> tuple[Any, ...]:
         price = gain = np.empty(0)
         if self._priced or self._gains:
             price, gain = _prices_and_gains(member.moves, tail, head)
         price = price * member.commodity.typical_capacity / self._unit
-        return tail + member.nodes.start, head + member.nodes.start, price, gain
+        start = member.nodes.start
+        return tail + start, head + start, price, gain, np.broadcast_to(move, len(tail))
 
     def _insert(self, arcs: Sequence[tuple[Any, ...]]) -> None:
         """Their tails must rise."""
-        tail, head, price, gain = map(np.concatenate, zip(*arcs, strict=True))
+        tail, head, price, gain, move = map(np.concatenate, zip(*arcs, strict=True))
         old, nodes = self.layout, len(self.layout.column)
         at = old.first[tail + 1].astype(np.int64) + np.arange(len(tail))
         was = np.ones(len(old.head) + len(tail), bool)
@@ -185,7 +223,7 @@ class NetworkSet:
             in_step=((old.in_step > 0) / (ARC_SCALE * entering + 1)).astype(np.float32),
             out_step=((old.out_step > 0) / (ARC_SCALE * np.diff(first) + 1)).astype(np.float32),
         )
-        self.flows = self.flows._replace(move=np.stack([merged(row, 0) for row in self.flows.move]))
+        self.flows = self.flows._replace(move=np.stack([merged(row, move) for row in self.flows.move]))
 
 
 @jit
@@ -212,11 +250,14 @@ def _violated(
     _, layer, first_span, low, high, _ = network
     tails, heads, count = np.empty(len(low) + 1, np.int32), np.empty(len(low) + 1, np.int32), 0
     gains, known = len(moves.node_gain) > 0, np.full(len(leave), -1, np.int32)
+    table = minima(-arrive, longest_span(network))
     for node in range(layer[-2]):
         for arc in range(first[node], first[node + 1]):
             known[listed[arc] - offset] = node
         for span in range(first_span[node], first_span[node + 1]):
             best, tails[count], heads[count] = leave[node] + _WORTH_LISTING, node, -1
+            if not gains and -least_in(table, low[span], high[span]) <= best:
+                continue
             for head in range(np.uint32(low[span]), np.uint32(high[span])):
                 if (gains or arrive[head] > best) and known[head] != node:
                     price, risk = price_and_risk(moves, node, head)

@@ -18,8 +18,9 @@ from corridors.solver.benders.cuts import Cut, Pool, period_cuts, violated_cuts
 from corridors.solver.benders.master import Master
 from corridors.solver.benders.solving import ReducedCosts
 from corridors.solver.instance import Instance, Solution, Terms
-from corridors.solver.relaxation import lagrangian
+from corridors.solver.relaxation import lagrangian, sifting
 from corridors.solver.relaxation.first_order import FirstOrder
+from corridors.solver.relaxation.networks import Joining
 from corridors.solver.terms.price import arc_models
 
 STEPS = 50  # between looks at the answer
@@ -39,6 +40,8 @@ class Relaxation:
         self._master = Master(instance, instance.affordable(best.value), best, (), listed)
         self._outside = {c.key: c for c in instance.commodities if c.key not in listed}
         self._violations = Counter[int]()
+        self._plan, self._scope = best.units, instance.holding(best.units)  # see `sifting`
+        self._charged: list[lagrangian.Charged] | None = None  # by the answer's multipliers
         self._cuts = Pool(cut for c in self._outside.values() for cut in period_cuts(instance, c))
         self.method = FirstOrder(self._master, self._unit)
         self.method.change(self._master.model.lower, self._master.rows(self._cuts))
@@ -46,6 +49,7 @@ class Relaxation:
     def step(self, steps: int, control: Control, pool: Executor | None = None) -> None:
         """With a `pool`, a large step takes two threads."""
         self.method.step(steps, control, pool)
+        self._charged = None
 
     def take_in(
         self, tolerance: float, control: Control, plan: Solution | None = None, threads: int = 1
@@ -56,11 +60,12 @@ class Relaxation:
         """
         instance, method, share = self.instance, self.method, self.share()
         share[share < 1e-3] = 0.0
-        amounts, nodes = self._master.amounts(method.x), len(method.networks.layout.column)
+        amounts = self._master.amounts(method.x)
+        nodes = sum(map(_held_nodes, (member.commodity for member in method.networks.members)))
         total = abs(instance.weights.of(instance.fixed) + self.value())
 
-        def examined(commodity: Commodity) -> list[Cut] | None:
-            """Its violated cuts, or None if it should join."""
+        def examined(commodity: Commodity) -> list[Cut] | float:
+            """Its violated cuts; or, if it should join, the share of its amount that it gets."""
             amount, unit = amounts[commodity.key], commodity.typical_capacity
             # A small share of a large amount can still be worth much.
             worth = min(self._unit / unit, commodity.reward) or math.inf
@@ -68,34 +73,78 @@ class Relaxation:
             route = plan.routes.get(commodity.key) if plan else None
             floor = instance.floors.get(commodity.key, 0.0)
             dear = route is not None and route.price > floor + tolerance * self._unit
-            if control.expired() or (not dear and _carries(commodity, share, wanted)):
+            if control.expired() or (carried := _carried(commodity, share, wanted)) >= wanted and not dear:
                 return []
             suits = self._violations[commodity.key] >= _CUT_ROUNDS or _suits_network(commodity)
-            if suits and nodes + commodity.size < _MOST_NODES:
-                return None
+            if suits and nodes + _held_nodes(commodity) < _MOST_NODES:
+                return carried / (amount or 1.0)
             return violated_cuts(instance, commodity, share, share, 0.0, 2, wanted)
 
         outside, room = list(self._outside.values()), max(nodes, 200_000)
-        joining, cuts, lower = [], list[Cut](), method.model.lower.copy()
-        for commodity, found in zip(outside, Threads(threads).map(examined, outside), strict=False):
-            cuts += self._cuts.add(found or [])
-            if found is None:
-                joining.append(self._outside.pop(commodity.key))
-                lower[self._master.others] -= instance.floors.get(commodity.key, 0.0)
-                if (room := room - commodity.size) < 0:
-                    break
+        found = dict(zip(self._outside, Threads(threads).map(examined, outside), strict=True))
+        cuts = self._cuts.add(cut for own in found.values() if isinstance(own, list) for cut in own)
         self._violations.update(keys := {cut.key for cut in cuts})
+        short = {key: own for key, own in found.items() if not isinstance(own, list)}
+        joining, lower = [], method.model.lower.copy()
+        for commodity in sifting.worst_of_each_species([self._outside[key] for key in short], short):
+            joining.append(self._outside.pop(commodity.key))
+            lower[self._master.others] -= instance.floors.get(commodity.key, 0.0)
+            if (room := room - _held_nodes(commodity)) < 0:
+                break
+        widened = self._widen(tolerance) if self.sifted or any(map(sifting.suits, joining)) else 0
+        retired = list[int]()
         if joining:
-            method.networks.add(joining)
-        if joining or cuts:
-            method.change(lower, self._master.rows(cuts))
-        return len(joining) + len(keys)
+            method.networks.add([self._joining(commodity, retired) for commodity in joining])
+        if joining or cuts or self.sifted:
+            method.change(lower, self._master.rows(cuts), retired)
+            self._charged = None
+        return len(joining) + len(keys) + widened
+
+    @property
+    def sifted(self) -> bool:
+        return self.method.networks.sifted
+
+    def _joining(self, commodity: Commodity, retired: list[int]) -> Joining:
+        """A sifted commodity's rows are longer than its network, so they are retired."""
+        if not sifting.suits(commodity):
+            return Joining(commodity, commodity.network())
+        rows = enumerate(self._cuts, len(self._master.model.row_lower))
+        duals = self.method.duals / self._unit
+        own = {row: cut for row, cut in rows if cut.key == commodity.key and row < len(duals)}
+        retired += own
+        cuts = ((cut, duals[row]) for row, cut in own.items() if duals[row] > 0)
+        return sifting.from_cuts(commodity, self._scope, cuts)
+
+    def _widen(self, tolerance: float) -> bool:
+        """Let in the units that are cheapest for their worth. True if the bound lost much by them."""
+        instance, master, networks = self.instance, self._master, self.method.networks
+        reduced, units = master.bought(self._bound()[1]), master.units
+        cost = master.bought(self.method.model.cost) + self.rate() * instance.cost[units]
+        order = np.argsort(reduced / np.maximum(cost, 1e-9 * self._unit), kind="stable")
+        order = order[~self._scope[units[order]]]
+        if self.sifted:
+            order = order[reduced[order] < 0][: self._scope[units].sum() // 2 + 100]
+        else:
+            order = order[: sifting.FIRST_SCOPE * len(self._plan) + 100]
+        self._scope = self._scope | instance.cells_in(units[order]) | (self.share() > 1e-3)
+        if self.sifted:
+            members = [
+                sifting.widened(
+                    *(one.member, networks.standing(one.member), self._scope),
+                    *(one.charge / self._unit, one.onward / self._unit),
+                )
+                for one in self._charges()
+            ]
+            networks.clear()
+            networks.add(members)
+        return bool(-reduced[order].clip(max=0).sum() > tolerance / 20 * abs(self.value()))
 
     def commit(self, units: Cells) -> None:
         """Hold these units in full from now on. The bound is then for such plans alone."""
         lower = self.method.model.lower.copy()
         lower[self._master.buy + np.searchsorted(self._master.units, units)] = 1
         self.method.change(lower)
+        self._charged = None
 
     def share(self) -> Floats:
         """How much of each cell of the grid is held."""
@@ -112,29 +161,39 @@ class Relaxation:
         return self._limits_weights(self.method.duals).cost
 
     def bound(self) -> tuple[float, ReducedCosts]:
-        model, networks, duals = self.method.model, self.method.networks, self.method.duals
-        charges = self._charges(duals)
-        bound, reduced = lagrangian.bound_of(model, duals, networks, self._master, charges)
+        bound, reduced = self._bound()
         least = bound + np.maximum(self._master.bought(reduced), 0)
         return bound, ReducedCosts(self._master.units, least)
 
     def cuts(self, instance: Instance) -> list[Cut]:
         """Those that the multipliers pick out, for an instance with the same commodities."""
         duals = self.method.duals
-        cuts = lagrangian.level_cuts(instance, self._charges(duals), self._unit)
+        cuts = lagrangian.level_cuts(instance, self._charges(), self._unit)
         own = zip(self._cuts, duals[len(self._master.model.row_lower) :], strict=True)
         binding = [cut for cut, dual in own if dual > 1e-4 * self._unit]
         return binding + cuts if instance is self.instance else cuts
 
-    def _charges(self, duals: Floats) -> list[lagrangian.Charged]:
-        model, weight = self.method.model, self._limits_weights(duals).price
-        reduced, weight = model.cost - model.matrix.T @ duals, weight + self.instance.weights.price
-        return lagrangian.charged(self.method.networks, self._master, reduced, weight, self._unit)
+    def _bound(self) -> tuple[float, Floats]:
+        model, duals, networks = self.method.model, self.method.duals, self.method.networks
+        return lagrangian.bound_of(model, duals, networks, self._master, self._charges())
+
+    def _charges(self) -> list[lagrangian.Charged]:
+        if self._charged is None:
+            model, duals, networks = self.method.model, self.method.duals, self.method.networks
+            weight = self._limits_weights(duals).price + self.instance.weights.price
+            reduced = model.cost - model.matrix.T @ duals
+            self._charged = lagrangian.charged(networks, self._master, reduced, weight, self._unit)
+        return self._charged
 
     def _limits_weights(self, duals: Floats) -> Terms:
         """What the limits' multipliers add to the objective's weights."""
         limits = self._master.limit_rows
         return Terms(*(-duals[list(limits)] @ np.reshape([*limits.values()], (-1, 4))).tolist())
+
+
+def _held_nodes(commodity: Commodity) -> int:
+    """As memory goes."""
+    return commodity.size // 3 if sifting.suits(commodity) else commodity.size
 
 
 def _suits_network(commodity: Commodity) -> bool:
@@ -144,19 +203,19 @@ def _suits_network(commodity: Commodity) -> bool:
     return bool(narrow) or commodity.priced or commodity.kind == "generalised"
 
 
-def _carries(commodity: Commodity, share: Floats, amount: float) -> bool:
-    """Whether cells held in these shares pass the amount, as far as cuts can tell."""
+def _carried(commodity: Commodity, share: Floats, amount: float) -> float:
+    """The amount, if cells held in these shares pass it as far as cuts can tell; else less."""
     if amount <= 0 or commodity.kind == "generalised":
-        return amount <= 0
+        return 0.0
     network = commodity.network(share > 0)
     if commodity.in_chains:  # whole flows are far quicker, and most often settle it
         flow, count = no_chains(network), math.ceil(amount)
-        if reroute(network, flow, share.take(network.cell) > 0.99, count) == count:
-            return True
+        if (sure := reroute(network, flow, share.take(network.cell) > 0.99, count)) == count:
+            return count
         if reroute(network, flow, np.ones(len(network.cell), bool), count) < count:
-            return False
+            return sure
     capacity = commodity.capacities(network) * share.take(network.cell)
-    return maximum_flow(network, capacity, amount)[0] >= amount
+    return maximum_flow(network, capacity, amount)[0]
 
 
 def _typical_value(instance: Instance, best: Solution) -> float:

@@ -6,8 +6,9 @@ import math
 class Restarts:
     """When to restart the Halpern average, and how to weigh primal against dual steps."""
 
-    def __init__(self, weight: float) -> None:
-        self.weight = weight
+    def __init__(self, weight: float, most: float = 1e3) -> None:
+        """An infeasible model drives the weight up to the `most`."""
+        self.weight, self._most = min(weight, most), most
         self.age = 0  # iterations since the last restart
         self.total = 0
         self._first = self._previous = math.inf
@@ -25,5 +26,5 @@ class Restarts:
         if primal_moved > 1e-9 and dual_moved > 1e-9:
             balanced = math.sqrt(self.weight * dual_moved / primal_moved)
             self.weight = min(max(balanced, self.weight / 4), self.weight * 4)
-            self.weight = min(max(self.weight, 1e-3), 1e3)  # an infeasible model drives it up
+            self.weight = min(max(self.weight, 1e-3), self._most)
         self.age, self._first = 0, self._previous
