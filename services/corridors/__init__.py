@@ -11,24 +11,28 @@ if TYPE_CHECKING:
     from corridors.inputs import Study, write_example
     from corridors.jobs import Verification
     from corridors.jobs.ensemble import EnsembleOptions
-    from corridors.library import assess, load_study, solve, verify
+    from corridors.library import assess, audit, load_study, prioritise, solve, verify
     from corridors.library.ensembles import compare, ensemble, prune_history, rerun
     from corridors.library.variations import connectivity, tradeoff
     from corridors.model import CorridorsError, InputError, Progress
     from corridors.results import Assessment, Result, StoredResult, open_result
+    from corridors.results.audit import Audit
     from corridors.results.ensemble import EnsembleResult
     from corridors.results.kinds.comparison import Changes
     from corridors.results.kinds.connectivity import Connectivity
+    from corridors.results.kinds.priorities import Priorities
     from corridors.results.kinds.tradeoff import Tradeoff
 
 _HOMES = {
     "Assessment": "results",
+    "Audit": "results.audit",
     "Changes": "results.kinds.comparison",
     "Connectivity": "results.kinds.connectivity",
     "CorridorsError": "model",
     "EnsembleOptions": "jobs.ensemble",
     "EnsembleResult": "results.ensemble",
     "InputError": "model",
+    "Priorities": "results.kinds.priorities",
     "Progress": "model",
     "Result": "results",
     "StoredResult": "results",
@@ -36,11 +40,13 @@ _HOMES = {
     "Tradeoff": "results.kinds.tradeoff",
     "Verification": "jobs",
     "assess": "library",
+    "audit": "library",
     "compare": "library.ensembles",
     "connectivity": "library.variations",
     "ensemble": "library.ensembles",
     "load_study": "library",
     "open_result": "results",
+    "prioritise": "library",
     "prune_history": "library.ensembles",
     "rerun": "library.ensembles",
     "solve": "library",
@@ -51,12 +57,14 @@ _HOMES = {
 
 __all__ = [
     "Assessment",
+    "Audit",
     "Changes",
     "Connectivity",
     "CorridorsError",
     "EnsembleOptions",
     "EnsembleResult",
     "InputError",
+    "Priorities",
     "Progress",
     "Result",
     "StoredResult",
@@ -64,11 +72,13 @@ __all__ = [
     "Tradeoff",
     "Verification",
     "assess",
+    "audit",
     "compare",
     "connectivity",
     "ensemble",
     "load_study",
     "open_result",
+    "prioritise",
     "prune_history",
     "rerun",
     "solve",

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import maximum_flow
 from corridors import flow
 from corridors.flow.chains.max_flow import earliest_cut
 from corridors.flow.general.max_flow import violated_cuts
-from corridors.model import Dispersal, Grid, LimitError
+from corridors.model import Dispersal, Grid, Land, LimitError
 from tests.support.landscapes import random_demand, seeds
 from tests.support.shapes import dispersal_of, habitat_of
 
@@ -83,14 +83,16 @@ def test_violated_cuts_separate_and_the_first_is_a_minimum_cut(seed):
         assert scipy_flow(network, ~np.isin(np.arange(len(eighths)), cut)) == 0
 
 
-@given(seeds, st.integers(-3, 1))
-def test_essential_cells_and_the_earliest_cut_equal_trying_each(seed, above):
+@given(seeds, st.integers(-3, 1), st.sampled_from([1, 1, 3]))
+def test_essential_units_and_the_earliest_cut_equal_trying_each(seed, above, width):
     network, _, _ = random_network(np.random.default_rng(seed))
+    cells = np.arange(network.cell.max(initial=0) + 1, dtype=np.int32)
+    none, unit = np.zeros(len(cells), bool), cells - cells % width
+    land = Land(Grid(1, len(cells)), none, none, np.ones(len(cells)), none, unit)
     most = scipy_flow(network, np.ones(len(network.cell)))
-    required, essential = flow.essential_cells(network, max(most + above, 1))
-    cells = np.unique(network.cell)
+    required, essential = flow.essential_cells(network, max(most + above, 1), land)
     assert list(essential) == [
-        c for c in cells if scipy_flow(network, network.cell != c) < required
+        c for c in cells if scipy_flow(network, unit[network.cell] != unit[c]) < required
     ]
     cut = earliest_cut(network)
     assert cut.sum() == most and scipy_flow(network, ~cut) == 0

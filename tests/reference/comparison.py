@@ -56,8 +56,9 @@ def compare(seed, folder):
         runs["method paper"] = lambda: _solve(study, reference, best, method="paper")
     if case.goal.keys() <= {"disjoint", "flow", "distance_unit"} and rng.random() < 0.15:
         runs["tradeoff"] = lambda: _tradeoff(study, reference, best)
-    if not case.goal:
-        runs["our own tree first"] = lambda: _by_own_tree(study, reference, best, comparison)
+    counts_chains = kinds.get("flow", "chains") == "chains" and "disjoint" not in kinds
+    if not case.goal or (counts_chains and rng.random() < 0.3):
+        runs["certify"] = lambda: _certify(study, reference, best, comparison)
     for name, run in runs.items():
         comparison.tally[name] += 1
         try:
@@ -104,27 +105,18 @@ def _solve(study, reference, best, after_reports=None, after_seconds=None, **opt
         return
     yield from faults_of(result, reference, best, must_prove=not stopped)
     bound = max((bound for bound in heard if bound is not None), default=-np.inf)
+    if options.get("certify"):  # the checker's bound must be true, whatever the solver gave it
+        bound = max(bound, result.summary["certified_bound"])
     if best and bound > best.value + TOLERANCE * best.size:
         yield f"false bound: {bound} on the way, above a plan of {best.value}"
     if result.status == "within_gap" and result.gap > options.get("gap", 0):
         yield f"within_gap at a gap of {result.gap}"
 
 
-def _by_own_tree(study, reference, best, comparison):
-    """HiGHS closes small studies first, so it may branch only once our tree has given up.
-
-    This alone reaches inside the product.
-    """
-    branch = bounding.Bounding.branch
-
-    def held_back(self, region, effort):
-        return branch(self, region, effort) if effort > 1 else region
-
-    with (
-        patch.object(bounding.Bounding, "branch", held_back),
-        patch.object(bounding, "Tree", wraps=bounding.Tree) as tree,
-    ):
-        yield from _solve(study, reference, best)
+def _certify(study, reference, best, comparison):
+    """HiGHS closes small studies first, unless they are to be certified."""
+    with patch.object(bounding, "Tree", wraps=bounding.Tree) as tree:
+        yield from _solve(study, reference, best, certify=True)
     comparison.tally["reached our own tree"] += tree.called
 
 

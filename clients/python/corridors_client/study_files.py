@@ -35,7 +35,10 @@ POLYGON_SUFFIXES = (".shp", ".gpkg", ".geojson", ".kml", ".fgb", ".gml", ".zip")
 _PATH_KEYS = {
     "maps": ("table", "threshold_table", "grid", "pattern"),
     "species": ("table",),
-    "land": ("protected", "transformed", "locked_in", "locked_out", "cost", "locked_plan", "start"),
+    "land": (
+        *("protected", "transformed", "locked_in", "locked_out", "cost", "units"),
+        *("locked_plan", "start"),
+    ),
 }
 _MARKS = {
     "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
@@ -176,7 +179,7 @@ def _texts(value: Any) -> Iterator[str]:
     if isinstance(value, str | int):
         yield str(value)
     elif isinstance(value, dict):
-        yield from _texts(value.get("path"))
+        yield from _texts([value.get("path"), value.get("table")])
     elif isinstance(value, list):
         for item in value:
             yield from _texts(item)

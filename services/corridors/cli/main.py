@@ -14,6 +14,7 @@ from corridors.cli import (
     example,
     history,
     init,
+    prioritise,
     runs,
     serve,
     single,
@@ -33,6 +34,8 @@ app.command()(init.init)
 app.command()(single.assess)
 app.command()(single.solve)
 app.command()(single.verify)
+app.command()(single.audit)
+app.command()(prioritise.prioritise)
 app.command()(tradeoff.tradeoff)
 app.command()(connectivity.connectivity)
 app.command()(ensemble.ensemble)

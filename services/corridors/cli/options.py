@@ -9,6 +9,7 @@ import typer
 _started = time.monotonic() - 0.3  # Python's own start-up came before this line
 
 StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="The study's TOML file.")]
+PlanFile = Annotated[Path, typer.Argument(metavar="PLAN.tif", help="A plan on the study's grid.")]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write the result in.")]
 TimeLimit = Annotated[
     float,

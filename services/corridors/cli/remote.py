@@ -32,6 +32,7 @@ Report = Callable[[Progress], None]
 _REQUESTS: dict[str, Any] = {
     "assess": solver_pb2.AssessRequest,
     "solve": solver_pb2.SolveRequest,
+    "prioritise": solver_pb2.PrioritiseRequest,
     "tradeoff": solver_pb2.SolveTradeoffRequest,
     "ensemble": solver_pb2.SolveEnsembleRequest,
     "rerun": solver_pb2.RerunRequest,
@@ -83,7 +84,9 @@ def run(
                 raise
             print(f"warning: {error}", file=sys.stderr)
             uploaded, paths = Study(study_file=study.name), ()  # so that the night fails on record
-        if job == "solve":
+        if plan := options.get("plan"):
+            options["plan"], paths = client.upload(_files_of(plan)), (*paths, plan)
+        if job in ("solve", "prioritise"):
             options["time_spent"] = _duration(seconds_spent() + DOWNLOAD_SECONDS)
         request = _request(_REQUESTS[job], label=_label(study), study=uploaded, **options)
         # A command that can be started again to rejoin its run leaves it running on SIGTERM.

@@ -1,12 +1,14 @@
-"""assess, solve and verify."""
+"""assess, solve, verify and audit."""
 
+import json
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from corridors.cli.display import local_context, progress_display
-from corridors.cli.options import Gap, Out, Server, StudyFile, TimeLimit, seconds_spent
+from corridors.cli.options import Gap, Out, PlanFile, Server, StudyFile, TimeLimit, seconds_spent
 from corridors.model import Method
 
 
@@ -35,29 +37,35 @@ def solve(
     method: Annotated[
         Method, typer.Option(help="'paper' hands the paper's own model straight to HiGHS.")
     ] = "auto",
+    certify: Annotated[
+        bool, typer.Option("--certify", help="Also write a proof of the bound, for `audit`.")
+    ] = False,
     server: Server = None,
 ) -> None:
     """Find one plan that meets every species' target in every scenario."""
     from corridors import jobs, library, results
+    from corridors.certificate.format import FILE
 
     limits = jobs.Limits(time_limit, gap, method)
+    names = [FILE] * certify
     if server:
         from corridors.cli import remote
 
-        results.check_writable(out)
+        results.check_writable(out, names=names)
         with progress_display() as report:
-            remote.run(server, "solve", study, out, limits=limits, report=report)
+            remote.run(server, "solve", study, out, limits=limits, report=report, certify=certify)
     else:
         with local_context() as context:
             loaded = library.study_from(study)
-            results.check_writable(out, inputs=loaded.input_paths())
-            jobs.solve(loaded, limits, context, spent=seconds_spent()).write(out)
+            names += ["units.csv"] * bool(loaded.land.names)
+            results.check_writable(out, names=names, inputs=loaded.input_paths())
+            jobs.solve(loaded, limits, context, spent=seconds_spent(), certify=certify).write(out)
     print_closing(out)
 
 
 def verify(
     study: StudyFile,
-    plan: Annotated[Path, typer.Argument(metavar="PLAN.tif", help="A plan on the study's grid.")],
+    plan: PlanFile,
     server: Server = None,
 ) -> None:
     """Count the chains that any given plan holds. Exits 1 if a requirement is missed."""
@@ -81,6 +89,23 @@ def verify(
         return
     typer.echo("\n  ".join([f"{size} misses the study's goal:", *found.faults]))
     raise typer.Exit(1)
+
+
+def audit(
+    study: StudyFile,
+    result: Annotated[Path, typer.Argument(metavar="RESULT", help="From `solve --certify`.")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print the answer as JSON.")] = False,
+) -> None:
+    """Check a result's bound from the study's maps. Exits 1 if its certificate does not hold."""
+    # Not through the library, so that no solver and no kernel is even loaded.
+    from corridors.inputs import load_study
+    from corridors.results import open_result
+    from corridors.results.audit import audit_result
+    from corridors.runtime.store.s3_files import S3Files
+
+    found = audit_result(load_study(study, remote=S3Files()), open_result(result))
+    typer.echo(json.dumps({"ok": found.ok} | asdict(found)) if as_json else found.describe())
+    raise typer.Exit(int(not found.ok))
 
 
 def print_closing(folder: Path) -> None:

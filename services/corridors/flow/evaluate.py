@@ -27,7 +27,10 @@ def proof_of(
         route = Route(len(still), 0.0, np.repeat(still[:, None], commodity.core.periods, axis=1))
         if len(still) < commodity.limit:
             route = Router(replace(commodity, per_distance=1.0, reward=np.inf)).route(held)
-    route = route or Router(commodity).route(held)
+    return proof_along(commodity, route or Router(commodity).route(held), population)
+
+
+def proof_along(commodity: Commodity, route: Route, population: Route | None) -> Proof:
     met = route.amount >= commodity.limit * (1 - ROUNDING)
     return Proof(
         commodity.limit if met else route.amount, route.chains, (population or route).flows

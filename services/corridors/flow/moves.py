@@ -122,7 +122,9 @@ def charge_the_rest(network: Network, known: Mask, charge: Floats, usual: Floats
             for span in range(first_span[node], first_span[node + 1]):
                 best = min(best, least_in(table, low[span] - first, high[span] - first))
             ahead[node] = best
-            least[node] = max(charge[node] + best, 0.0 if known[node] else usual[period], owed[node])
+            least[node] = max(
+                charge[node] + best, 0.0 if known[node] else usual[period], owed[node]
+            )
     return _owed(network, longest, known, charge, usual[0], ahead)
 
 

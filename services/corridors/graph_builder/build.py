@@ -21,10 +21,10 @@ def per_period_graph(demand: Demand, land: Land) -> Graph:
     dispersal, width, target = demand.dispersal, land.grid.width, demand.target
     core = flow.on_some_chain(demand.habitat.within(land.usable), dispersal, width)
     existing = len(flow.chains_within(core, dispersal, width, land.protected, target))
-    # A chain can stay in a cell that always suits it, so one such cell to spare settles it.
-    if existing == target or len(core.always_suitable(land.usable)) > target:
+    # A chain can stay in a cell that always suits it, so a unit of such cells to spare settles it.
+    if existing == target or len(core.always_suitable(land.usable)) >= target + land.largest_unit:
         required, essential = target, no_cells()
     else:
-        required, needed = flow.essential_cells(flow.network_of(core, dispersal, width), target)
-        essential = needed[land.for_sale[needed]]
+        network = flow.network_of(core, dispersal, width)
+        required, essential = flow.essential_cells(network, target, land)
     return Graph(demand, core, target, required, existing, essential)

@@ -29,6 +29,7 @@ def setting_key(land: Land, goal: Goal) -> str:
         np.packbits(land.for_sale),
         *goal.settings(Role.COUNTING).values(),
         sizes if goal.flow == "generalised" else None,
+        *([] if land.unit is None else [land.unit]),
     )
 
 

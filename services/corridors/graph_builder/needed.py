@@ -7,7 +7,7 @@ import numpy as np
 
 from corridors.flow.route import Route
 from corridors.flow.routing import Router
-from corridors.model import Cells, Graph, Land
+from corridors.model import Cells, Graph, Land, distinct
 from corridors.model.ranks import reaches
 
 SECONDS = 30.0  # for one demand
@@ -20,29 +20,29 @@ def with_essential_cells(graph: Graph, land: Land, router: Router, route: Route)
 
 
 def _needed_cells(router: Router, land: Land, route: Route) -> tuple[Cells, bool]:
-    """The cells for sale that every route to the router's limit uses, given one such route.
+    """The cells of the units that every route to the router's limit uses, given one such route.
 
-    Only proven cells are listed. The flag says whether every other cell was proven dispensable.
+    Only proven units are listed. The flag says whether every other was proven dispensable.
     """
     limit, deadline = router.commodity.limit, time.monotonic() + SECONDS
 
-    def without(cells: Cells | int) -> Route:
+    def without(units: Cells) -> Route:
         land_left = land.usable.copy()
-        land_left[cells] = False
+        land_left[land.cells_in(units)] = False
         seconds = max(0.0, deadline - time.monotonic()) / 4
         return router.route(land_left, route, seconds=seconds, only_in_full=True)
 
-    suspects = route.cells[land.for_sale[route.cells]]
+    suspects = distinct(land.units_of(route.cells[land.for_sale[route.cells]]))
     if not len(suspects) or reaches(without(suspects).amount, limit):
         return suspects[:0], True
     needed, complete = [], True
     while len(suspects) and time.monotonic() < deadline:
-        cell, suspects = suspects[0], suspects[1:]
-        other = without(cell)
+        unit, suspects = suspects[:1], suspects[1:]
+        other = without(unit)
         if reaches(other.amount, limit):
-            suspects = suspects[np.isin(suspects, other.cells)]
+            suspects = suspects[np.isin(suspects, land.units_of(other.cells))]
         elif reaches(other.ceiling, limit):
             complete = False
         else:
-            needed.append(cell)
-    return np.array(needed, np.int32), complete and not len(suspects)
+            needed.append(unit)
+    return land.cells_in(distinct(*needed)), complete and not len(suspects)

@@ -17,14 +17,15 @@ def build_graph(demand: Demand, land: Land, goal: Goal) -> Graph:
     if existing.amount == target:
         return Graph(demand, core, target, target, target, no_cells(), witness=existing.chains)
 
-    # A cell serves one chain, so with one chain to spare no cell is essential.
-    most = Router(replace(commodity, limit=target + 1, witness=existing.chains)).route(land.usable)
+    # A cell serves one chain, so with a chain to spare for each of its cells no unit is essential.
+    plenty = target + land.largest_unit
+    most = Router(replace(commodity, limit=plenty, witness=existing.chains)).route(land.usable)
     required = min(int(most.amount), target)
     witness = existing.chains if existing.amount == required else most.chains[:required]
     graph = Graph(demand, core, target, required, existing.amount, no_cells(), witness=witness)
     if required < min(most.ceiling, target):
         ceiling = min(most.ceiling, most_chains_possible(commodity))
         graph = replace(graph, ceiling=ceiling if ceiling > required else None)
-    if most.amount > target or existing.amount == required:
+    if most.amount == plenty or existing.amount == required:
         return graph
     return with_essential_cells(graph, land, Router(replace(commodity, limit=required)), most)

@@ -4,6 +4,7 @@ from corridors.inputs.diagnostics import Faults
 from corridors.inputs.files.folder import Files, Folder
 from corridors.inputs.files.limits import Guard
 from corridors.inputs.land.layers import read_grid, read_layer, read_plan
+from corridors.inputs.land.units import check_whole
 from corridors.inputs.maps.table import MapSource
 from corridors.inputs.scaffold.example import write_example
 from corridors.inputs.scaffold.write import draft_study
@@ -21,6 +22,7 @@ __all__ = [
     "MapSource",
     "Study",
     "StudySettings",
+    "check_whole",
     "draft_study",
     "load_study",
     "open_study",

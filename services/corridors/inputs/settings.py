@@ -124,6 +124,15 @@ class LayerSettings(SettingsTable):
     buffer_points: str | None = None  # the field of each point's area in km²
 
 
+class UnitSettings(LayerSettings):
+    """The file of planning units."""
+
+    id: str | None = None  # a field of polygons, like the next two
+    cost: str | None = None
+    status: str | None = None
+    table: str | None = None  # of ids, costs and statuses, such as Marxan's pu.dat
+
+
 Layer = Annotated[LayerSettings, BeforeValidator(_as_layer)]
 
 
@@ -156,6 +165,7 @@ class LandSettings(SettingsTable):
     locked_in: OneOrMore[Layer] | None = None
     locked_out: OneOrMore[Layer] | None = None
     cost: Layer | None = None  # or "area"
+    units: Annotated[UnitSettings, BeforeValidator(_as_layer)] | None = None
     locked_plan: str | None = None
     start: str | None = None
     cover: Share | None = None
@@ -278,6 +288,7 @@ def _fault(name: str, error: Mapping[str, Any], values: dict[str, Any]) -> Input
         problem = f"{name}: {'.'.join([*above[1:], key])} = {error['input']!r}{where}"
         return InputError(f"{problem} {cause_of(error)}", "correct it; docs/study.md has each key")
     schema = LayerSettings if len(above) > 1 else SECTIONS[above[0]] if above else StudySettings
+    schema = UnitSettings if above[1:2] == ["units"] else schema
     homes = [title for title, section in SECTIONS.items() if key in section.model_fields]
     if homes and len(above) < 2:
         remedy = f"move it under [{'] or ['.join(homes)}]"

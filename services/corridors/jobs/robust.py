@@ -15,17 +15,23 @@ LARGE = 20_000_000  # demands x cells, from which shards repay the start of work
 
 
 def solve(
-    study: Study, limits: Limits, context: Context, start: Cells | None = None, spent: float = 0.0
+    study: Study,
+    limits: Limits,
+    context: Context,
+    start: Cells | None = None,
+    spent: float = 0.0,
+    certify: bool = False,
 ) -> Result:
     """`spent` is how much of the time limit is gone already."""
-    if len(study.scenarios) > 1 and len(study.keys) * study.land.grid.size >= LARGE:
+    large = len(study.scenarios) > 1 and len(study.keys) * study.land.grid.size >= LARGE
+    if large and not certify:
         from corridors.jobs.sharded.search import can_shard
 
         if can_shard(study.goal, limits.method):
             return _from_shards(
                 study, limits, context, study.start if start is None else start, spent
             )
-    return single.solve(study, limits, context, start, spent)
+    return single.solve(study, limits, context, start, spent, certify)
 
 
 def _from_shards(

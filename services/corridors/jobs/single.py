@@ -5,10 +5,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from corridors import solver
+from corridors.certificate.format import covers
 from corridors.inputs import Study
 from corridors.jobs.context import Context, Limits
-from corridors.model import Cells, Goal, Graph, Problem, Progress
+from corridors.model import Cells, Goal, Graph, InputError, Problem, Progress
 from corridors.results import Assessment, Result, Source
+from corridors.results.audit import certified
 
 
 def assess(study: Study, context: Context) -> Assessment:
@@ -18,13 +20,21 @@ def assess(study: Study, context: Context) -> Assessment:
 
 
 def solve(
-    study: Study, limits: Limits, context: Context, start: Cells | None = None, spent: float = 0.0
+    study: Study,
+    limits: Limits,
+    context: Context,
+    start: Cells | None = None,
+    spent: float = 0.0,
+    certify: bool = False,
 ) -> Result:
     """`spent` is how much of the time limit is gone already."""
+    if certify and limits.method == "paper":
+        raise InputError("--method paper leaves nothing to certify", "leave out one of the two")
     context.compile()
     began = time.monotonic()
     graphs = context.graphs(study).graphs
-    return solve_graphs(study, graphs, limits, context, start, spent + time.monotonic() - began)
+    spent += time.monotonic() - began
+    return solve_graphs(study, graphs, limits, context, start, spent, certify)
 
 
 def solve_graphs(
@@ -34,7 +44,7 @@ def solve_graphs(
     context: Context,
     start: Cells | None = None,
     spent: float = 0.0,
-    known_bound: float = 0.0,
+    certify: bool = False,
 ) -> Result:
     ends = time.monotonic() + limits.time_limit - spent
     problem = Problem(study.land, study.goal, tuple(graphs))
@@ -46,13 +56,14 @@ def solve_graphs(
     source = source_of(study, graphs)
     source = replace(source, settings={**source.settings, "options": options})
     start = study.start if start is None else start
-    control = context.control(limits, start, spent + closing_seconds(problem))
-    plan = solver.solve(problem, replace(control, known_bound=known_bound))
+    control = context.control(limits, start, spent + closing_seconds(problem) * (1 + certify))
+    plan = solver.solve(problem, replace(control, certify=certify and covers(study.goal)))
+    extensions = [certified(problem, plan)] if certify else []
     if time.monotonic() > ends:
         late = f"The time limit of {limits.time_limit:g} s was too short, and was overrun."
         plan = replace(plan, notes=(*plan.notes, late))
     context.report(Progress("verifying", value=plan.value, lower_bound=plan.lower_bound))
-    return Result(problem, plan, source)
+    return Result(problem, plan, source, extensions)
 
 
 def source_of(study: Study, graphs: Sequence[Graph]) -> Source:

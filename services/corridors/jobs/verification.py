@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from corridors.inputs import Study
+from corridors.inputs import Study, check_whole
 from corridors.jobs.context import Context
 from corridors.model import Cells, Grid, InputError, Land, Problem
 from corridors.results import Table
@@ -62,4 +62,5 @@ def cells_on(land: Land, grid: Grid, cells: Cells, notes: list[str]) -> Cells:
         notes.append(
             f"{barred} of the plan's cells cannot be bought in this study, and do not count."
         )
-    return cells[land.for_sale[cells]]
+    check_whole(land, cells := cells[land.for_sale[cells]], "the plan")
+    return cells

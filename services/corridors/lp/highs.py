@@ -96,6 +96,12 @@ class Highs:
     def limit_row(self, row: int, lower: float, upper: float) -> None:
         _require(self._highs.changeRowBounds(row, lower, upper))
 
+    def limit_columns(self, columns: NDArray[np.integer], lower: Floats, upper: Floats) -> None:
+        if not self._left_behind:
+            _require(
+                self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
+            )
+
     def set_costs(self, columns: NDArray[np.int32], costs: Floats) -> None:
         _require(self._highs.changeColsCost(len(columns), columns, costs / self._unit))
 

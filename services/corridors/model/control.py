@@ -33,6 +33,7 @@ class Control:
     threads: int = field(default_factory=core_count)
     start: Cells | None = None  # an earlier plan, feasible or not; its cells win ties
     known_bound: float = 0.0  # a lower bound on cost that is proven already
+    certify: bool = False  # prefer steps that a certificate can show, and write one
     interrupted: Callable[[], bool] = lambda: False
     report: Callable[[Progress], None] = lambda progress: None  # called from any thread
 

@@ -40,6 +40,7 @@ class Plan:
     proofs: tuple[Proof, ...]  # one for each graph of the problem, in order
     objective: float | None = None  # where the goal minimises more than cost
     notes: tuple[str, ...] = ()  # warnings for the planner
+    certificate: bytes | None = None  # as its file holds it
 
     @property
     def value(self) -> float:

@@ -60,3 +60,13 @@ class Layer:
     values: NDArray[Any]
     classes: Mapping[int, str] | None = None  # value -> label; without it, a ramp over the numbers
     note: str = ""
+    ranked: bool = False  # its classes are in order, and the first is drawn darkest
+
+
+@dataclass(frozen=True, eq=False)
+class Remarks:
+    """What a click on the map says of some cells."""
+
+    cells: NDArray[Any]  # rising
+    text_of: NDArray[Any]  # for each, a position in `texts`
+    texts: Sequence[str]

@@ -125,7 +125,7 @@ class Candidate:
     def dropping(self, unit: int, most_harm: float = math.inf) -> Change | None:
         """None if that breaks a requirement, or adds over `most_harm` to prices and shortfalls."""
         units = np.array([unit], np.int32)
-        cells = self._cells(units).tolist()
+        cells = self.instance.land.cells_in(units).tolist()
         touching = (self.instance.commodities[at] for at in self.instance.touching(units).tolist())
         users = [c for c in touching if not self.routes[c.key].cell_set.isdisjoint(cells)]
         return self._change(units, False, users, most_harm)
@@ -143,13 +143,10 @@ class Candidate:
             return False
         return self.is_settled(commodity) or (route.least and not new.take(commodity.cells).any())
 
-    def _cells(self, units: Cells) -> Cells:
-        return units if self.instance.land.unit is None else cells_of(self.instance.cells_in(units))
-
     def _change(
         self, units: Cells, held: bool, stirred: Iterable[Commodity], most_harm: float
     ) -> Change | None:
-        instance, cells, sign = self.instance, self._cells(units), 1 if held else -1
+        instance, cells, sign = self.instance, self.instance.land.cells_in(units), 1 if held else -1
         grid, routes, price, lost = instance.land.grid, {}, 0.0, 0.0
         sides = boundary.held_sides(grid, self.held, cells) if self._bounded else no_cells()
         self.held[cells] = held

@@ -62,7 +62,7 @@ def plan_of(
     objective = None
     if not problem.goal.minimises_cost_alone:
         value = objective = whole.weights.of(whole.fixed.plus(solution.terms))
-    bound = value if incumbent.proven else incumbent.offset + incumbent.bound
+    bound = value if incumbent.proven else incumbent.whole_bound
     if incumbent.close_enough():
         status = "optimal" if incumbent.proven else "within_gap"
     return Plan(cells, cost, bound, status, proofs, objective)

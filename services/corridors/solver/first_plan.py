@@ -19,6 +19,16 @@ from corridors.solver.instance import SLACK, Instance, Solution
 from corridors.solver.terms.price import ideal_route
 
 
+class NoPlan(InputError):
+    """No plan keeps within the budget or the cap; or, unless that is `proven`, none was found."""
+
+    proven = True
+
+
+class NoPlanFound(NoPlan):
+    proven = False
+
+
 def first_plan(goal: Goal, instance: Instance, start: Cells, control: Control) -> Solution:
     """It is infeasible only where it breaks the budget, which a cheaper plan may meet."""
     fixed, cap = instance.fixed, math.inf if goal.max_distance is None else goal.max_distance
@@ -51,33 +61,33 @@ def solution_of(plan: Plan, instance: Instance, near: Solution) -> Solution:
     ).solution()
 
 
-def over_budget(budget: float, bound: float, found: float | None) -> InputError:
+def over_budget(budget: float, bound: float, found: float | None) -> NoPlan:
     lean = 'set objective = "shortfall" for the best plan within it'
     if bound > most_cost(budget):
-        return InputError(
+        return NoPlan(
             f"[goal] budget = {budget:.10g} is too small: no plan can meet the goal within it",
             f"every plan costs at least {bound:.10g}, locked-in cells included",
             f"raise the budget, or lock in less, or {lean}",
         )
-    return InputError(
+    return NoPlanFound(
         f"no plan within [goal] budget = {budget:.10g} was found in time, though one may exist",
         f"the cheapest found costs {found:.10g}, and none can cost less than {bound:.10g}",
         f"raise the budget or the time limit, or {lean}",
     )
 
 
-def _over_cap(goal: Goal, least: float, proven: bool) -> InputError:
+def _over_cap(goal: Goal, least: float, proven: bool) -> NoPlan:
     cap, distance = (
         f"[goal] max_distance = {goal.max_distance:.10g}",
         f"{least:.10g} {goal.distance_unit}",
     )
     if proven:
-        return InputError(
+        return NoPlan(
             f"{cap} is too small: no plan can meet it",
             f"even with all usable land, the total distance is at least {distance}",
             "raise max_distance; `corridors tradeoff` shows what each distance costs",
         )
-    return InputError(
+    return NoPlanFound(
         f"no plan within {cap} was found in time, though one may exist",
         f"the shortest total distance found is {distance}",
         "raise max_distance",

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from corridors.model import Cells, VerificationError, relative_gap
 from corridors.solver.candidate import Candidate
+from corridors.solver.grounds import Grounds, stronger
 from corridors.solver.instance import Instance, Solution
 
 
@@ -23,7 +24,13 @@ class Incumbent:
         self.instance, self.best, self.gap, self._on_change = instance, first, gap, on_change
         self.offset = instance.weights.of(instance.fixed)
         self.bound = instance.weights.of(instance.least)
+        self.grounds: Grounds = ()  # of the best bound that has any
         self._lock = threading.RLock()
+
+    @property
+    def whole_bound(self) -> float:
+        """With the part that is fixed."""
+        return self.offset + (self.best.value if self.proven else self.bound)
 
     @property
     def proven(self) -> bool:
@@ -53,10 +60,11 @@ class Incumbent:
             self._on_change(self, True)
         return True
 
-    def raise_bound(self, bound: float) -> None:
+    def raise_bound(self, bound: float, grounds: Grounds = ()) -> None:
         bound = self.instance.rounded(bound)
         with self._lock:
             self._check(bound)
+            self.grounds = stronger(self.grounds, grounds)
             if bound > self.bound:
                 self.bound = bound
                 self._on_change(self, False)

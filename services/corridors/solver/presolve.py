@@ -11,7 +11,7 @@ from corridors.model import Cells, Control, Floats, Mask, Problem, Threads, cell
 from corridors.model.goal import most_cost
 from corridors.solver.candidate import Candidate
 from corridors.solver.instance import SLACK, Instance, Limit, Solution, Terms
-from corridors.solver.terms import boundary, price, scenario_share
+from corridors.solver.terms import boundary, price, scenario_share, shortfall
 
 
 def commodities_of(problem: Problem) -> list[Commodity]:
@@ -42,12 +42,13 @@ def whole_instance(problem: Problem, control: Control) -> Instance:
         choices, more = scenario_share.among(choices, set(range(len(graphs))) - met)
         idle |= more
     live = [c for c in commodities if c.key not in idle and c.key not in met]
-    weights = Terms(float(goal.objective == "cost"), goal.boundary_penalty, 1.0, 1.0)
-    weights = weights._replace(
-        price=1.0 if goal.max_distance is None else term_weights(goal)[0],
+    per_price = 1.0 if goal.max_distance is None else term_weights(goal)[0]
+    weights = Terms(
+        cost=float(goal.objective == "cost"),
+        boundary=goal.boundary_penalty,
+        price=per_price * any(c.priced for c in live),
         shortfall=float(any(math.isfinite(c.reward) for c in live)),
     )
-    weights = weights if any(c.priced for c in live) else weights._replace(price=0.0)
     limits = [] if goal.budget is None else [Limit(Terms(cost=1.0), most_cost(goal.budget))]
     if goal.max_distance is not None:
         limits.append(Limit(Terms(price=1.0), goal.max_distance * (1 + SLACK)))
@@ -117,13 +118,17 @@ def restricted(
     for c in instance.commodities:
         stirs = not base.routes[c.key].least or for_sale.take(c.cells).any()
         if c.key in ranked or not constants or (stirs and not base.is_settled(c)):
-            open_.append(c if scope.take(c.cells).all() else c.within(scope))
+            # A few cells that nothing can hold do no harm, and are not worth a new network.
+            open_.append(
+                c
+                if np.count_nonzero(scope.take(c.cells)) >= 0.98 * len(c.cells)
+                else c.within(scope)
+            )
         else:
             constant.append(c)
-    left_out = Candidate(
-        replace(instance, commodities=tuple(constant), choices=()), held, base.solution()
-    )
-    fixed = instance.fixed.plus(left_out.terms)
+    paid = math.fsum(base.routes[c.key].price for c in constant if c.priced)
+    lost = math.fsum(shortfall.lost(c, base.routes[c.key]) for c in constant)
+    fixed = instance.fixed.plus(base.terms._replace(price=paid, shortfall=lost))
     return replace(
         instance, given=base.held, for_sale=for_sale, commodities=tuple(open_), fixed=fixed
     )

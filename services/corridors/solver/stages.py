@@ -1,9 +1,11 @@
 """One solve, stage by stage: presolve, a first plan, the search, ties, and the proofs."""
 
 import math
+import time
 from dataclasses import replace
 
 from corridors.model import (
+    Cells,
     Control,
     InputError,
     Plan,
@@ -18,10 +20,11 @@ from corridors.model.goal import most_cost
 from corridors.solver.closing import new_cells, plan_of
 from corridors.solver.first_plan import first_plan, over_budget, solution_of
 from corridors.solver.incumbent import Incumbent
-from corridors.solver.instance import SLACK
+from corridors.solver.instance import SLACK, Instance, Solution
 from corridors.solver.presolve import presolved, whole_instance
 
 _SECONDS_FOR_TIES = 5.0
+_SECONDS_TO_CERTIFY = 30.0
 
 
 def solve(problem: Problem, control: Control) -> Plan:
@@ -35,17 +38,13 @@ def solve(problem: Problem, control: Control) -> Plan:
         return _cheapest(problem, control, enough=-math.inf)
     whole = whole_instance(problem, control)
     instance = presolved(whole)
-    start = no_cells() if control.start is None else instance.units_for(distinct(control.start))
-    first = first_plan(goal, instance, start, control)
-    if not first.feasible and goal.budget is not None:
-        quiet = replace(control, gap=0.0, report=lambda _: None)
-        first = solution_of(_cheapest(problem, quiet, goal.budget), instance, first)
+    start = _start(instance, control)
+    first = feasible_plan(problem, instance, control)
 
     def report(incumbent: Incumbent, new_plan: bool) -> None:
         value = incumbent.offset + incumbent.best.value
         cells = new_cells(whole, incumbent) if new_plan else None
-        bound = value if incumbent.proven else incumbent.offset + incumbent.bound
-        control.report(Progress("solving", 0, 0, value, bound, cells))
+        control.report(Progress("solving", 0, 0, value, incumbent.whole_bound, cells))
 
     incumbent = Incumbent(instance, first, control.gap, report)
     if control.known_bound > instance.fixed.cost:
@@ -53,14 +52,35 @@ def solve(problem: Problem, control: Control) -> Plan:
         incumbent.raise_bound(instance.weights.of(known) - SLACK * control.known_bound)
     report(incumbent, True)
     kept_back = min(_SECONDS_FOR_TIES, control.remaining() / 10) if len(start) else 0.0
+    kept_back += min(_SECONDS_TO_CERTIFY, control.remaining() / 10) * control.certify
     terms = replace(control, deadline=control.deadline - kept_back)
     notes = _search(problem, incumbent, terms)
     status: Status = "interrupted" if control.interrupted() else "time_limit"
     if not control.expired() and (len(start) or not instance.weights.cost):
         from corridors.solver.search.ties import break_ties
 
-        break_ties(incumbent, start, control)
-    return replace(plan_of(problem, whole, incumbent, control, status), notes=notes)
+        break_ties(incumbent, start, replace(control, certify=False))
+    plan = replace(plan_of(problem, whole, incumbent, control, status), notes=notes)
+    if control.certify:
+        from corridors.solver.certify.writer import certificate_of
+
+        control.report(Progress("certifying", 0, 0, plan.value, plan.lower_bound))
+        late = Control(max(control.deadline, time.monotonic() + 1), threads=1)
+        plan = replace(plan, certificate=certificate_of(problem, whole, incumbent, plan, late))
+    return plan
+
+
+def feasible_plan(problem: Problem, instance: Instance, control: Control) -> Solution:
+    goal = problem.goal
+    first = first_plan(goal, instance, _start(instance, control), control)
+    if first.feasible or goal.budget is None:
+        return first
+    quiet = replace(control, gap=0.0, certify=False, report=lambda _: None)
+    return solution_of(_cheapest(problem, quiet, goal.budget), instance, first)
+
+
+def _start(instance: Instance, control: Control) -> Cells:
+    return no_cells() if control.start is None else instance.units_for(distinct(control.start))
 
 
 def _search(problem: Problem, incumbent: Incumbent, control: Control) -> tuple[str, ...]:

@@ -49,6 +49,8 @@ class _JobEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Job.ValueType], _
     """Results.CompareResults."""
     JOB_PRUNE: _Job.ValueType  # 10
     """Results.Prune."""
+    JOB_PRIORITISE: _Job.ValueType  # 11
+    """Solver.Prioritise."""
 
 class Job(_Job, metaclass=_JobEnumTypeWrapper):
     """A kind of work."""
@@ -75,6 +77,8 @@ JOB_COMPARE: Job.ValueType  # 9
 """Results.CompareResults."""
 JOB_PRUNE: Job.ValueType  # 10
 """Results.Prune."""
+JOB_PRIORITISE: Job.ValueType  # 11
+"""Solver.Prioritise."""
 Global___Job: _TypeAlias = Job  # noqa: Y015
 
 class _State:

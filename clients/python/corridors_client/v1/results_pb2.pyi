@@ -197,6 +197,7 @@ class PlanSummary(_message.Message):
     GAP_FIELD_NUMBER: _builtins.int
     NEW_CELLS_FIELD_NUMBER: _builtins.int
     NEW_AREA_KM2_FIELD_NUMBER: _builtins.int
+    CERTIFIED_BOUND_FIELD_NUMBER: _builtins.int
     status: Global___PlanStatus.ValueType
     """Why the search ended."""
     cost: _builtins.float
@@ -211,6 +212,8 @@ class PlanSummary(_message.Message):
     """How many cells it adds to the reserves."""
     new_area_km2: _builtins.float
     """Their area, where the grid has a coordinate system."""
+    certified_bound: _builtins.float
+    """The bound that its certificate shows, if it has one."""
     def __init__(
         self,
         *,
@@ -221,15 +224,20 @@ class PlanSummary(_message.Message):
         gap: _builtins.float = ...,
         new_cells: _builtins.int = ...,
         new_area_km2: _builtins.float | None = ...,
+        certified_bound: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_new_area_km2", b"_new_area_km2", "_objective", b"_objective", "new_area_km2", b"new_area_km2", "objective", b"objective"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_certified_bound", b"_certified_bound", "_new_area_km2", b"_new_area_km2", "_objective", b"_objective", "certified_bound", b"certified_bound", "new_area_km2", b"new_area_km2", "objective", b"objective"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_new_area_km2", b"_new_area_km2", "_objective", b"_objective", "cost", b"cost", "gap", b"gap", "lower_bound", b"lower_bound", "new_area_km2", b"new_area_km2", "new_cells", b"new_cells", "objective", b"objective", "status", b"status"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_certified_bound", b"_certified_bound", "_new_area_km2", b"_new_area_km2", "_objective", b"_objective", "certified_bound", b"certified_bound", "cost", b"cost", "gap", b"gap", "lower_bound", b"lower_bound", "new_area_km2", b"new_area_km2", "new_cells", b"new_cells", "objective", b"objective", "status", b"status"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__certified_bound: _TypeAlias = _typing.Literal["certified_bound"]  # noqa: Y015
+    _WhichOneofArgType__certified_bound: _TypeAlias = _typing.Literal["_certified_bound", b"_certified_bound"]  # noqa: Y015
     _WhichOneofReturnType__new_area_km2: _TypeAlias = _typing.Literal["new_area_km2"]  # noqa: Y015
     _WhichOneofArgType__new_area_km2: _TypeAlias = _typing.Literal["_new_area_km2", b"_new_area_km2"]  # noqa: Y015
     _WhichOneofReturnType__objective: _TypeAlias = _typing.Literal["objective"]  # noqa: Y015
     _WhichOneofArgType__objective: _TypeAlias = _typing.Literal["_objective", b"_objective"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__certified_bound) -> _WhichOneofReturnType__certified_bound | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__new_area_km2) -> _WhichOneofReturnType__new_area_km2 | None: ...
     @_typing.overload
@@ -1022,8 +1030,9 @@ class Cell(_message.Message):
     USED_BY_FIELD_NUMBER: _builtins.int
     NEEDED_BY_FIELD_NUMBER: _builtins.int
     ESSENTIAL_TO_FIELD_NUMBER: _builtins.int
+    UNIT_ID_FIELD_NUMBER: _builtins.int
     planning_unit: _builtins.int
-    """Its number among the planning units, as in cells.csv."""
+    """The id of its planning unit, as in cells.csv; 0 if that is not a number."""
     row: _builtins.int
     """Its row, from 0 at the north edge."""
     col: _builtins.int
@@ -1044,6 +1053,8 @@ class Cell(_message.Message):
     """How many would lose a chain if the plan lost this cell. Not set where the goal cannot tell."""
     essential_to: _builtins.int
     """How many need it in every plan."""
+    unit_id: _builtins.str
+    """The id of its planning unit, as text."""
     def __init__(
         self,
         *,
@@ -1058,10 +1069,11 @@ class Cell(_message.Message):
         used_by: _builtins.int = ...,
         needed_by: _builtins.int | None = ...,
         essential_to: _builtins.int = ...,
+        unit_id: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_area_km2", b"_area_km2", "_needed_by", b"_needed_by", "area_km2", b"area_km2", "needed_by", b"needed_by"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_area_km2", b"_area_km2", "_needed_by", b"_needed_by", "area_km2", b"area_km2", "col", b"col", "cost", b"cost", "essential_to", b"essential_to", "locked_in", b"locked_in", "needed_by", b"needed_by", "planning_unit", b"planning_unit", "row", b"row", "used_by", b"used_by", "x", b"x", "y", b"y"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_area_km2", b"_area_km2", "_needed_by", b"_needed_by", "area_km2", b"area_km2", "col", b"col", "cost", b"cost", "essential_to", b"essential_to", "locked_in", b"locked_in", "needed_by", b"needed_by", "planning_unit", b"planning_unit", "row", b"row", "unit_id", b"unit_id", "used_by", b"used_by", "x", b"x", "y", b"y"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__area_km2: _TypeAlias = _typing.Literal["area_km2"]  # noqa: Y015
     _WhichOneofArgType__area_km2: _TypeAlias = _typing.Literal["_area_km2", b"_area_km2"]  # noqa: Y015

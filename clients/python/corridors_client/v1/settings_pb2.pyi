@@ -417,6 +417,7 @@ class LandSettings(_message.Message):
     NODATA_FIELD_NUMBER: _builtins.int
     RESAMPLE_FIELD_NUMBER: _builtins.int
     RESAMPLE_COST_FIELD_NUMBER: _builtins.int
+    UNITS_FIELD_NUMBER: _builtins.int
     locked_plan: _builtins.str
     """The path of an earlier plan.tif, whose new cells are locked in."""
     start: _builtins.str
@@ -451,6 +452,10 @@ class LandSettings(_message.Message):
     def nodata(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """Values that mean no data, where the files do not say so."""
 
+    @_builtins.property
+    def units(self) -> Global___Layer:
+        """Planning units, as a raster of ids or as polygons. Default: each cell is one."""
+
     def __init__(
         self,
         *,
@@ -465,10 +470,11 @@ class LandSettings(_message.Message):
         nodata: _abc.Iterable[_builtins.float] | None = ...,
         resample: _builtins.bool | None = ...,
         resample_cost: Global___CostResampling.ValueType = ...,
+        units: Global___Layer | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_cover", b"_cover", "_locked_plan", b"_locked_plan", "_resample", b"_resample", "_start", b"_start", "cost", b"cost", "cover", b"cover", "locked_plan", b"locked_plan", "resample", b"resample", "start", b"start"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_cover", b"_cover", "_locked_plan", b"_locked_plan", "_resample", b"_resample", "_start", b"_start", "cost", b"cost", "cover", b"cover", "locked_plan", b"locked_plan", "resample", b"resample", "start", b"start", "units", b"units"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_cover", b"_cover", "_locked_plan", b"_locked_plan", "_resample", b"_resample", "_start", b"_start", "cost", b"cost", "cover", b"cover", "locked_in", b"locked_in", "locked_out", b"locked_out", "locked_plan", b"locked_plan", "nodata", b"nodata", "protected", b"protected", "resample", b"resample", "resample_cost", b"resample_cost", "start", b"start", "transformed", b"transformed"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_cover", b"_cover", "_locked_plan", b"_locked_plan", "_resample", b"_resample", "_start", b"_start", "cost", b"cost", "cover", b"cover", "locked_in", b"locked_in", "locked_out", b"locked_out", "locked_plan", b"locked_plan", "nodata", b"nodata", "protected", b"protected", "resample", b"resample", "resample_cost", b"resample_cost", "start", b"start", "transformed", b"transformed", "units", b"units"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__cover: _TypeAlias = _typing.Literal["cover"]  # noqa: Y015
     _WhichOneofArgType__cover: _TypeAlias = _typing.Literal["_cover", b"_cover"]  # noqa: Y015
@@ -506,6 +512,10 @@ class Layer(_message.Message):
     FIELD_FIELD_NUMBER: _builtins.int
     PER_FIELD_NUMBER: _builtins.int
     BUFFER_POINTS_FIELD_NUMBER: _builtins.int
+    ID_FIELD_NUMBER: _builtins.int
+    COST_FIELD_NUMBER: _builtins.int
+    STATUS_FIELD_NUMBER: _builtins.int
+    TABLE_FIELD_NUMBER: _builtins.int
     path: _builtins.str
     """Its path."""
     band: _builtins.str
@@ -522,6 +532,14 @@ class Layer(_message.Message):
     """What that price buys."""
     buffer_points: _builtins.str
     """The field that holds each point's area in square kilometres, to buffer it by."""
+    id: _builtins.str
+    """For planning units: the field that holds each one's id."""
+    cost: _builtins.str
+    """For planning units: the field that holds each one's price."""
+    status: _builtins.str
+    """For planning units: the field that holds each one's status, as in Marxan."""
+    table: _builtins.str
+    """For planning units: the path of a table of ids, costs and statuses, such as Marxan's pu.dat."""
     @_builtins.property
     def nodata(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """Values that mean no data, where the files do not say so."""
@@ -548,29 +566,43 @@ class Layer(_message.Message):
         field: _builtins.str | None = ...,
         per: Global___PriceBasis.ValueType = ...,
         buffer_points: _builtins.str | None = ...,
+        id: _builtins.str | None = ...,
+        cost: _builtins.str | None = ...,
+        status: _builtins.str | None = ...,
+        table: _builtins.str | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_band", b"_band", "_buffer_points", b"_buffer_points", "_cover", b"_cover", "_crs", b"_crs", "_field", b"_field", "_layer", b"_layer", "_path", b"_path", "band", b"band", "buffer_points", b"buffer_points", "cover", b"cover", "crs", b"crs", "field", b"field", "layer", b"layer", "path", b"path"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_band", b"_band", "_buffer_points", b"_buffer_points", "_cost", b"_cost", "_cover", b"_cover", "_crs", b"_crs", "_field", b"_field", "_id", b"_id", "_layer", b"_layer", "_path", b"_path", "_status", b"_status", "_table", b"_table", "band", b"band", "buffer_points", b"buffer_points", "cost", b"cost", "cover", b"cover", "crs", b"crs", "field", b"field", "id", b"id", "layer", b"layer", "path", b"path", "status", b"status", "table", b"table"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_band", b"_band", "_buffer_points", b"_buffer_points", "_cover", b"_cover", "_crs", b"_crs", "_field", b"_field", "_layer", b"_layer", "_path", b"_path", "band", b"band", "buffer_points", b"buffer_points", "cover", b"cover", "crs", b"crs", "field", b"field", "keep", b"keep", "layer", b"layer", "nodata", b"nodata", "path", b"path", "per", b"per", "skip", b"skip"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_band", b"_band", "_buffer_points", b"_buffer_points", "_cost", b"_cost", "_cover", b"_cover", "_crs", b"_crs", "_field", b"_field", "_id", b"_id", "_layer", b"_layer", "_path", b"_path", "_status", b"_status", "_table", b"_table", "band", b"band", "buffer_points", b"buffer_points", "cost", b"cost", "cover", b"cover", "crs", b"crs", "field", b"field", "id", b"id", "keep", b"keep", "layer", b"layer", "nodata", b"nodata", "path", b"path", "per", b"per", "skip", b"skip", "status", b"status", "table", b"table"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__band: _TypeAlias = _typing.Literal["band"]  # noqa: Y015
     _WhichOneofArgType__band: _TypeAlias = _typing.Literal["_band", b"_band"]  # noqa: Y015
     _WhichOneofReturnType__buffer_points: _TypeAlias = _typing.Literal["buffer_points"]  # noqa: Y015
     _WhichOneofArgType__buffer_points: _TypeAlias = _typing.Literal["_buffer_points", b"_buffer_points"]  # noqa: Y015
+    _WhichOneofReturnType__cost: _TypeAlias = _typing.Literal["cost"]  # noqa: Y015
+    _WhichOneofArgType__cost: _TypeAlias = _typing.Literal["_cost", b"_cost"]  # noqa: Y015
     _WhichOneofReturnType__cover: _TypeAlias = _typing.Literal["cover"]  # noqa: Y015
     _WhichOneofArgType__cover: _TypeAlias = _typing.Literal["_cover", b"_cover"]  # noqa: Y015
     _WhichOneofReturnType__crs: _TypeAlias = _typing.Literal["crs"]  # noqa: Y015
     _WhichOneofArgType__crs: _TypeAlias = _typing.Literal["_crs", b"_crs"]  # noqa: Y015
     _WhichOneofReturnType__field: _TypeAlias = _typing.Literal["field"]  # noqa: Y015
     _WhichOneofArgType__field: _TypeAlias = _typing.Literal["_field", b"_field"]  # noqa: Y015
+    _WhichOneofReturnType__id: _TypeAlias = _typing.Literal["id"]  # noqa: Y015
+    _WhichOneofArgType__id: _TypeAlias = _typing.Literal["_id", b"_id"]  # noqa: Y015
     _WhichOneofReturnType__layer: _TypeAlias = _typing.Literal["layer"]  # noqa: Y015
     _WhichOneofArgType__layer: _TypeAlias = _typing.Literal["_layer", b"_layer"]  # noqa: Y015
     _WhichOneofReturnType__path: _TypeAlias = _typing.Literal["path"]  # noqa: Y015
     _WhichOneofArgType__path: _TypeAlias = _typing.Literal["_path", b"_path"]  # noqa: Y015
+    _WhichOneofReturnType__status: _TypeAlias = _typing.Literal["status"]  # noqa: Y015
+    _WhichOneofArgType__status: _TypeAlias = _typing.Literal["_status", b"_status"]  # noqa: Y015
+    _WhichOneofReturnType__table: _TypeAlias = _typing.Literal["table"]  # noqa: Y015
+    _WhichOneofArgType__table: _TypeAlias = _typing.Literal["_table", b"_table"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__band) -> _WhichOneofReturnType__band | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__buffer_points) -> _WhichOneofReturnType__buffer_points | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__cost) -> _WhichOneofReturnType__cost | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__cover) -> _WhichOneofReturnType__cover | None: ...
     @_typing.overload
@@ -578,9 +610,15 @@ class Layer(_message.Message):
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__field) -> _WhichOneofReturnType__field | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__id) -> _WhichOneofReturnType__id | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__layer) -> _WhichOneofReturnType__layer | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__path) -> _WhichOneofReturnType__path | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__status) -> _WhichOneofReturnType__status | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__table) -> _WhichOneofReturnType__table | None: ...
 
 Global___Layer: _TypeAlias = Layer  # noqa: Y015
 

@@ -122,10 +122,13 @@ class SolveRequest(_message.Message):
     STUDY_FIELD_NUMBER: _builtins.int
     LIMITS_FIELD_NUMBER: _builtins.int
     TIME_SPENT_FIELD_NUMBER: _builtins.int
+    CERTIFY_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
     """Any text unique to this request, such as a UUID. Sent again, it gives the same operation."""
     label: _builtins.str
     """Your own words for the operation and its result. At most 200 characters."""
+    certify: _builtins.bool
+    """Whether to write a certificate of the bound, which `corridors audit` checks."""
     @_builtins.property
     def study(self) -> _study_pb2.Study:
         """The study."""
@@ -146,14 +149,77 @@ class SolveRequest(_message.Message):
         study: _study_pb2.Study | None = ...,
         limits: Global___Limits | None = ...,
         time_spent: _duration_pb2.Duration | None = ...,
+        certify: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["limits", b"limits", "study", b"study", "time_spent", b"time_spent"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["label", b"label", "limits", b"limits", "request_id", b"request_id", "study", b"study", "time_spent", b"time_spent"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["certify", b"certify", "label", b"label", "limits", b"limits", "request_id", b"request_id", "study", b"study", "time_spent", b"time_spent"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___SolveRequest: _TypeAlias = SolveRequest  # noqa: Y015
+
+@_typing.final
+class PrioritiseRequest(_message.Message):
+    """Asks for a plan's priorities."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    LABEL_FIELD_NUMBER: _builtins.int
+    STUDY_FIELD_NUMBER: _builtins.int
+    LIMITS_FIELD_NUMBER: _builtins.int
+    TIME_SPENT_FIELD_NUMBER: _builtins.int
+    PLAN_FIELD_NUMBER: _builtins.int
+    STEPS_FIELD_NUMBER: _builtins.int
+    BUDGETS_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    """Any text unique to this request, such as a UUID. Sent again, it gives the same operation."""
+    label: _builtins.str
+    """Your own words for the operation and its result. At most 200 characters."""
+    steps: _builtins.int
+    """How many equal rises in budget to buy it in. Default: 10."""
+    @_builtins.property
+    def study(self) -> _study_pb2.Study:
+        """The study."""
+
+    @_builtins.property
+    def limits(self) -> Global___Limits:
+        """When to stop. The time limit is for the whole job."""
+
+    @_builtins.property
+    def time_spent(self) -> _duration_pb2.Duration:
+        """How much of the time limit the caller needs for itself, to upload and to download."""
+
+    @_builtins.property
+    def plan(self) -> _containers.RepeatedCompositeFieldContainer[_study_pb2.File]:
+        """The plan, as a raster on the study's grid, followed by any sidecar files of it."""
+
+    @_builtins.property
+    def budgets(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The total after each step, in place of `steps`."""
+
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        label: _builtins.str = ...,
+        study: _study_pb2.Study | None = ...,
+        limits: Global___Limits | None = ...,
+        time_spent: _duration_pb2.Duration | None = ...,
+        plan: _abc.Iterable[_study_pb2.File] | None = ...,
+        steps: _builtins.int | None = ...,
+        budgets: _abc.Iterable[_builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_steps", b"_steps", "limits", b"limits", "steps", b"steps", "study", b"study", "time_spent", b"time_spent"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_steps", b"_steps", "budgets", b"budgets", "label", b"label", "limits", b"limits", "plan", b"plan", "request_id", b"request_id", "steps", b"steps", "study", b"study", "time_spent", b"time_spent"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__steps: _TypeAlias = _typing.Literal["steps"]  # noqa: Y015
+    _WhichOneofArgType__steps: _TypeAlias = _typing.Literal["_steps", b"_steps"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__steps) -> _WhichOneofReturnType__steps | None: ...
+
+Global___PrioritiseRequest: _TypeAlias = PrioritiseRequest  # noqa: Y015
 
 @_typing.final
 class VerifyRequest(_message.Message):

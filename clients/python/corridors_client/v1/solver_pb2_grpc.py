@@ -52,6 +52,11 @@ class SolverStub:
                 request_serializer=corridors_dot_v1_dot_solver__pb2.VerifyRequest.SerializeToString,
                 response_deserializer=google_dot_longrunning_dot_operations__pb2.Operation.FromString,
                 _registered_method=True)
+        self.Prioritise = channel.unary_unary(
+                '/corridors.v1.Solver/Prioritise',
+                request_serializer=corridors_dot_v1_dot_solver__pb2.PrioritiseRequest.SerializeToString,
+                response_deserializer=google_dot_longrunning_dot_operations__pb2.Operation.FromString,
+                _registered_method=True)
         self.SolveTradeoff = channel.unary_unary(
                 '/corridors.v1.Solver/SolveTradeoff',
                 request_serializer=corridors_dot_v1_dot_solver__pb2.SolveTradeoffRequest.SerializeToString,
@@ -100,6 +105,13 @@ class SolverServicer:
 
     def Verify(self, request, context):
         """Counts what a given plan holds.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Prioritise(self, request, context):
+        """Says which of a valid plan's land matters most, and when it is needed.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -157,6 +169,11 @@ def add_SolverServicer_to_server(servicer, server):
             'Verify': grpc.unary_unary_rpc_method_handler(
                     servicer.Verify,
                     request_deserializer=corridors_dot_v1_dot_solver__pb2.VerifyRequest.FromString,
+                    response_serializer=google_dot_longrunning_dot_operations__pb2.Operation.SerializeToString,
+            ),
+            'Prioritise': grpc.unary_unary_rpc_method_handler(
+                    servicer.Prioritise,
+                    request_deserializer=corridors_dot_v1_dot_solver__pb2.PrioritiseRequest.FromString,
                     response_serializer=google_dot_longrunning_dot_operations__pb2.Operation.SerializeToString,
             ),
             'SolveTradeoff': grpc.unary_unary_rpc_method_handler(
@@ -267,6 +284,33 @@ class Solver:
             target,
             '/corridors.v1.Solver/Verify',
             corridors_dot_v1_dot_solver__pb2.VerifyRequest.SerializeToString,
+            google_dot_longrunning_dot_operations__pb2.Operation.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Prioritise(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/corridors.v1.Solver/Prioritise',
+            corridors_dot_v1_dot_solver__pb2.PrioritiseRequest.SerializeToString,
             google_dot_longrunning_dot_operations__pb2.Operation.FromString,
             options,
             channel_credentials,

@@ -19,18 +19,35 @@ def cheapest_chains(
     network: Network, moves: Moves, open_: Mask, limit: int, reward: float = np.inf
 ) -> Nodes:
     """As many chains as fit, up to `limit` and while one more adds no more than `reward`."""
+    return _cheapest(network, moves, open_, limit, reward)[0]
+
+
+def scarcity(network: Network, moves: Moves, limit: int, reward: float) -> tuple[Floats, float]:
+    """The duals of the cheapest chains: a charge on each node, and the least that a chain pays."""
+    everywhere = np.ones(len(network.cell), bool)
+    enter, leave, ends = _cheapest(network, moves, everywhere, limit, reward)[1]
+    first, last = slice(network.layer[1]), slice(network.layer[-2], None)
+    charge = (leave - enter - moves.node_price).clip(0)
+    charge[first] += (enter[first] - ends[0]).clip(0)
+    charge[last] += (ends[1] - leave[last]).clip(0)
+    return charge, float(ends[1] - ends[0])
+
+
+def _cheapest(
+    network: Network, moves: Moves, open_: Mask, limit: int, reward: float
+) -> tuple[Nodes, tuple[Floats, Floats, Floats]]:
+    # The potentials of entering each node, of leaving it, and of the source and the sink.
+    potentials = np.zeros(len(open_)), moves.node_price.copy(), np.zeros(2)
     flow = no_chains(network)
     count = reroute(network, flow, open_, limit)
     chains = trace(network, flow)
     free = chains[(network.stay[chains[:, :-1]] == chains[:, 1:]).all(axis=1)]
     free = free[~moves.node_price[free].any(axis=1)]
     if len(free) == count:
-        return free
+        return free, potentials
     flow = no_chains(network)
     lay(flow, free)
     reroute(network, flow, open_, 0)
-    # The potentials of entering each node, of leaving it, and of the source and the sink.
-    potentials = np.zeros(len(open_)), moves.node_price.copy(), np.zeros(2)
     missing, reach = count - len(free), np.inf
     if network.moves > _FEW_MOVES * len(open_):
         reach = (moves.per_distance + moves.per_risk * moves.steepness) * moves.half_width.min()
@@ -44,7 +61,7 @@ def cheapest_chains(
         if reach == np.inf or potentials[2][1] - potentials[2][0] > reward:
             break
         reach *= 2.0 if not added else 1.0 if len(head) > _FEW_MOVES * len(open_) else 1.3
-    return trace(network, flow)
+    return trace(network, flow), potentials
 
 
 @jit

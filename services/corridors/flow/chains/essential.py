@@ -6,27 +6,26 @@ from corridors.flow.chains.bits import first_in, has, no_bits, put, take
 from corridors.flow.chains.max_flow import ChainFlow, augment, no_chains, release, reroute, trace
 from corridors.flow.jit import int64, jit
 from corridors.flow.network import Network, Nodes, Offsets
-from corridors.model import Cells, Mask
+from corridors.model import Cells, Land, Mask
 
 
-def essential_cells(network: Network, target: int) -> tuple[int, Cells]:
-    """The required flow, and every cell without which the maximum flow falls below it."""
-    flow, periods = no_chains(network), len(network.layer) - 1
-    # A cell carries at most one chain a period, so with this many to spare none is essential.
-    most = reroute(network, flow, np.ones(len(network.cell), bool), target + periods)
+def essential_cells(network: Network, target: int, land: Land) -> tuple[int, Cells]:
+    """The required flow, and the cells of each unit without which the maximum flow is below it."""
+    flow, owner = no_chains(network), land.units_of(network.cell)
+    # A cell carries at most one chain a period, so with this many to spare no unit is essential.
+    plenty = target + (len(network.layer) - 1) * land.largest_unit
+    most = reroute(network, flow, np.ones(len(owner), bool), plenty)
     required, nodes = min(most, target), trace(network, flow)
-    if most == target + periods:
-        return required, network.cell[:0]
-    cells, uses = np.unique(network.cell[nodes], return_counts=True)
-    settled = network.cell[critical_nodes(network, flow)] if most == required else cells[:0]
-    # A cell's nodes together may matter where none does alone.
-    suspects = np.setdiff1d(cells[uses > most - required], settled)
-    order = np.argsort(network.cell, kind="stable")
-    first, end = (
-        np.searchsorted(network.cell[order], suspects, side) for side in ("left", "right")
-    )
+    if most == plenty:
+        return required, owner[:0]
+    units, uses = np.unique(owner[nodes], return_counts=True)
+    settled = owner[critical_nodes(network, flow)] if most == required else units[:0]
+    # A unit's nodes together may matter where none does alone.
+    suspects = np.setdiff1d(units[uses > most - required], settled)
+    suspects, order = suspects[land.for_sale[suspects]], np.argsort(owner, kind="stable")
+    first, end = (np.searchsorted(owner[order], suspects, side) for side in ("left", "right"))
     needed = _cannot_spare(network, flow, order, first, end, most - required)
-    return required, np.union1d(settled, suspects[needed])
+    return required, land.cells_in(np.union1d(settled[land.for_sale[settled]], suspects[needed]))
 
 
 @jit

@@ -25,6 +25,21 @@ def covered_sums(shapes: Shapes, values: Floats, grid: Grid) -> Floats:
     return sums.reshape(len(values), -1)
 
 
+def largest_cover(shapes: Shapes, grid: Grid) -> tuple[NDArray[np.int32], Floats]:
+    """For each cell, the first shape that covers most of it, or -1; and what all of them cover."""
+    owner = np.full((grid.height, grid.width), -1, np.int32)
+    largest, total = np.zeros((2, grid.height, grid.width))
+    for owners, boxes, shares in _even_boxes(shapes, grid):
+        for own, (west, north, east, south), share in zip(
+            owners, boxes.tolist(), shares.round(9), strict=True
+        ):
+            box = slice(north, south), slice(west, east)
+            wins = (share > largest[box]) | ((share == largest[box]) & (own < owner[box]))
+            owner[box][wins], largest[box][wins] = own, share
+            total[box] += share
+    return owner.ravel(), total.ravel()
+
+
 def _even_boxes(
     shapes: Shapes, grid: Grid
 ) -> Iterator[tuple[NDArray[np.intp], NDArray[np.intp], Floats]]:

@@ -6,6 +6,7 @@ from corridors.inputs.files.access import Access
 from corridors.inputs.files.folder import Files
 from corridors.inputs.files.limits import Guard
 from corridors.inputs.land.reader import LandReader
+from corridors.inputs.land.units import check_whole
 from corridors.inputs.readers import grids
 from corridors.inputs.readers.rasters import open_raster
 from corridors.inputs.settings import LayerSettings
@@ -43,6 +44,7 @@ def read_plan(
     access, name = Access.to(path, files, guard)
     reader = LandReader(access, land.grid)
     cells = reader.plan(name, land)
+    check_whole(land, cells, name)
     if notes is not None:
         notes += reader.diagnostics.notes
     return cells

@@ -69,6 +69,15 @@ class Polygons:
             )
         return cost, shares
 
+    def each(self, name: str, layer: LayerSettings) -> list[tuple[Features, Shapes, Mask]]:
+        """Each part, its shapes, and which of them count."""
+        found = [
+            (part, *self._placed(name, layer, part, chosen))
+            for part, chosen in self._parts(name, layer)
+        ]
+        self._reported([shapes[kept] for _, shapes, kept in found])
+        return found
+
     def _priced(
         self, name: str, layer: LayerSettings, field: str, prices: Floats, chosen: Mask
     ) -> Mask:

@@ -7,10 +7,11 @@ import numpy as np
 
 from corridors.inputs.diagnostics import Diagnostics, some
 from corridors.inputs.files.access import Access
+from corridors.inputs.land.units import LOCKED_IN, LOCKED_OUT, Units, of_raster, with_table
 from corridors.inputs.readers import grids
 from corridors.inputs.readers.rasters import Band, Raster, open_raster
 from corridors.inputs.readers.values import check_fill, check_has_data, value_range
-from corridors.inputs.settings import LandSettings, LayerSettings
+from corridors.inputs.settings import LandSettings, LayerSettings, UnitSettings
 from corridors.model import Cells, Floats, Grid, InputError, Land, Mask
 from corridors.model.formatting import counted
 
@@ -25,8 +26,9 @@ def layers_of(settings: LandSettings) -> list[LayerSettings]:
     layers = [layer for key in AREAS for layer in getattr(settings, key) or ()]
     if settings.cost and settings.cost.path != AREA:
         layers.append(settings.cost)
-    plans = settings.locked_plan, settings.start
-    return layers + [LayerSettings(path=path) for path in plans if path]
+    others = [settings.locked_plan, settings.start]
+    others += [settings.units.path, settings.units.table] if settings.units else []
+    return layers + [LayerSettings(path=path) for path in others if path]
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,11 @@ class LandReader:
         with self.diagnostics.catching():
             if self.settings.locked_plan:
                 locked_in |= self.selection(self.settings.locked_plan)
+        units = None
+        with self.diagnostics.catching():
+            if units := self.settings.units and self._units(self.settings.units):
+                locked_in |= units.having(LOCKED_IN)
+                locked_out |= units.having(LOCKED_OUT)
         if both := np.count_nonzero(locked_in & locked_out):
             problem = f"{self.study_name} locks {counted(both, 'cell')} both in and out"
             self.diagnostics.add(InputError(problem, "take them out of one of the two layers"))
@@ -60,7 +67,8 @@ class LandReader:
         cost[locked_out] = np.nan
         unsold = transformed | np.isnan(cost)
         self._note(locked_in & ~protected & unsold, "locked in but not for sale, so left out")
-        return Land(self.grid, protected, transformed, cost, locked_in & ~protected & ~unsold)
+        land = Land(self.grid, protected, transformed, cost, locked_in & ~protected & ~unsold)
+        return units.on(land, self.diagnostics.notes) if units else land
 
     def area(self, layers: Sequence[LayerSettings], reserves: bool) -> Mask:
         """The cells of any of the layers. Polygons with one `cover` are merged first."""
@@ -130,6 +138,34 @@ class LandReader:
             band = other.resampled(band, self.grid, method)
             self.diagnostics.notes.append(f"{band.name} was resampled to the maps' grid ({method})")
         return band.floats()
+
+    def _units(self, layer: UnitSettings) -> Units:
+        name, notes = self._name(layer.path), self.diagnostics.notes
+        if layer.field or layer.per:
+            key, remedy = (
+                "field" if layer.field else "per",
+                'name the field of prices as cost = "..."',
+            )
+            raise InputError(f"{self.study_name}: {key} is not for planning units", remedy)
+        if self._is_vector(layer):
+            from corridors.inputs.land.parcels import parcels
+
+            cover = next(
+                own for own in (layer.cover, self.settings.cover, COVER) if own is not None
+            )
+            layer = layer.model_copy(update={"nodata": self._nodata(layer)})
+            units = parcels(self.access, self.grid, name, layer, cover, notes)
+        elif keys := [key for key in ("id", "cost", "status") if getattr(layer, key)]:
+            remedy = 'remove the key; give prices and locks in a table, as in table = "pu.dat"'
+            raise InputError(f"{name} is a raster, and {keys[0]} is for polygons", remedy)
+        else:
+            band, other = self.band(layer, may_resample=True)
+            if self._nodata(layer) != []:
+                check_fill(band, "land", shares=False)
+            units = of_raster(other.resampled(band, self.grid, "nearest") if other else band, notes)
+        if not layer.table:
+            return units
+        return with_table(units, self.access, self._name(layer.table), self.diagnostics)
 
     def _raster_area(self, layer: LayerSettings, cover: float | None) -> Mask:
         band, other = self.band(layer, may_resample=True)

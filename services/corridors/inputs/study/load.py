@@ -158,7 +158,8 @@ class _Loader:
             start = reader.plan(settings.land.start, land) if settings.land.start else None
         transformed = np.packbits(land.transformed) if land.transformed.any() else None
         context = MapContext(access, settings.maps, grid, grid_name, crs, transformed)
-        if settings.land.cost and settings.land.cost.path != AREA and not settings.land.locked_out:
+        barred = settings.land.locked_out or settings.land.units  # and so not merely unpriced
+        if settings.land.cost and settings.land.cost.path != AREA and not barred:
             unpriced = np.packbits(~land.usable & ~land.transformed)
             context = replace(context, priced=np.packbits(land.for_sale), unpriced=unpriced)
         files, notes = tuple(other_files), tuple(dict.fromkeys(diagnostics.notes))

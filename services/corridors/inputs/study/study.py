@@ -234,8 +234,8 @@ class Study:
         finding = {"table", "sheet", "pattern", "scenarios", "periods", "baseline"}
         common = hashlib.sha256(repr((self.goal, maps.model_dump(exclude=finding))).encode())
         common.update(repr((land.grid.width, land.grid.transform, land.grid.crs)).encode())
-        for layer in (land.protected, land.transformed, land.cost, land.locked_in):
-            common.update(layer.tobytes())
+        for layer in land.layers():
+            common.update(layer)
         content = cache(lambda name: " ".join(self._digests(name).values()) if name else "")
 
         def fingerprint(spec: DemandSpec) -> str:

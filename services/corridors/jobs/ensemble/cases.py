@@ -53,8 +53,7 @@ def cases_of(study: Study, setting: str, changes: Mapping[str, Any]) -> list[Cas
 
 def terms_of(land: Land, goal: Goal) -> str:
     """A hash of all that a plan depends on besides its demands."""
-    grid, layers = land.grid, (land.protected, land.transformed, land.cost, land.locked_in)
-    return digest(goal, grid.width, grid.transform, grid.crs, *(one.tobytes() for one in layers))
+    return digest(goal, land.grid.width, land.grid.transform, land.grid.crs, *land.layers())
 
 
 def stamps_of(paths: Iterable[Path]) -> dict[Path, tuple[int, int]]:

@@ -31,7 +31,11 @@ _COMMON_FILES = (
     *("bottlenecks.csv", "bottlenecks.tif"),
 )
 _PLAN_FILES = ("plan.tif", "plan.gpkg", "chains.csv", "flows.csv", "cells.csv", "marxan.csv")
-_FILES = {"assessment": _COMMON_FILES, "plan": _COMMON_FILES + _PLAN_FILES}
+_FILES = {
+    "assessment": _COMMON_FILES,
+    "priorities": _COMMON_FILES,
+    "plan": _COMMON_FILES + _PLAN_FILES,
+}
 _ELSEWHERE = "choose another folder for the result"
 
 

@@ -14,6 +14,7 @@ MAX_ROWS = 5000  # of a table in a report
 
 _WORDINGS: dict[str, Callable[[float], str]] = {
     "gap": percent,
+    **dict.fromkeys(("planning_unit", "planning unit"), "{:.0f}".format),
     **dict.fromkeys(("x", "y", "to_x", "to_y"), "{:.9g}".format),
 }
 
@@ -47,6 +48,8 @@ def _cell_html(value: Any, kind: str, worded: Callable[[float], str]) -> str:
         return "<td></td>"
     if isinstance(value, bool | np.bool_):
         return f'<td{kind} data-value="{int(value)}">{"yes" if value else "no"}</td>'
+    if value == np.inf:
+        return f'<td{kind} data-value="1e308">infinite</td>'
     if isinstance(value, int | float | np.number):
         text = worded(float(value))
         exact = "" if text == str(value) else f' data-value="{float(value)}"'

@@ -1,4 +1,4 @@
-"""What an assessment and a plan's result have in common."""
+"""What an assessment, a plan's result and its priorities have in common."""
 
 import copy
 from collections.abc import Iterable
@@ -20,7 +20,8 @@ from corridors.results.report.markup import notebook_html
 from corridors.results.report.narrative import describe
 from corridors.results.report.palette import Codes, base_map
 from corridors.results.tables.bottlenecks import bottlenecks_extension
-from corridors.results.tables.cells import Needs
+from corridors.results.tables.cells import Needs, find_needs
+from corridors.results.tables.chains import Proofs
 from corridors.results.tables.provenance import Source, provenance
 from corridors.results.tables.review import Review
 from corridors.results.tables.summary import study_summary
@@ -105,8 +106,18 @@ class BaseResult:
         return (*self._own_extensions(), *self._given)
 
     @cached_property
-    def _needs(self) -> Needs | None:
-        return None
+    def _needs(self) -> Needs:
+        return find_needs(self.species, self.review.details)
+
+    @cached_property
+    def _proofs(self) -> Proofs:
+        demands = Table(self.species.columns | self.review.details.columns)
+        return Proofs(self.grid, self.problem.goal, demands, "mean_chance" in demands.columns)
+
+    def _write_proofs(self, draft: Path) -> None:
+        self._proofs.write_links(draft / "chains.csv")
+        if (flows := self._proofs.flows()) is not None:
+            write_csv(draft / "flows.csv", flows)
 
     @cached_property
     def _base_map(self) -> Codes:
@@ -114,16 +125,18 @@ class BaseResult:
         return base_map(self.problem.land, self.review.suitable, new_cells, self.essential.ravel())
 
     def _subject(self) -> ReportData:
+        later = [extension for extension in self._extensions if not extension.leads]
         return ReportData(
             self.problem,
             self.plan,
             self._base_map,
-            self._needs,
+            self._needs if self.plan else None,
             self.review,
             self.summary,
             self.source.name,
-            [section for extension in self._extensions for section in extension.sections],
-            [layer for extension in self._extensions for layer in extension.layers],
+            [section for extension in later for section in extension.sections],
+            [layer for extension in later for layer in extension.layers],
+            [remarks for extension in self._extensions for remarks in extension.remarks],
         )
 
     def _picture(self) -> bytes:
@@ -137,7 +150,9 @@ class BaseResult:
         for extension in self._extensions:
             extension.write(draft, self.grid)
         words, figures = self.summary["words"], self._figures()
-        write_report(draft / "report.html", title, words, figures=figures, subject=self._subject())
+        first = next((own for own in self._extensions if own.leads), Extension())
+        parts = title, words, first.sections, first.layers, figures
+        write_report(draft / "report.html", *parts, subject=self._subject())
 
     def _repr_html_(self) -> str:
         return notebook_html(self.summary["words"], self._picture(), self.species)

@@ -10,19 +10,19 @@ from corridors.model import Cells, Plan, Problem, Status
 from corridors.model.formatting import counted, number
 from corridors.results.extension import Extension
 from corridors.results.io.folder import Place, Summary, publishing
-from corridors.results.io.geopackage import write_geopackage
+from corridors.results.io.geopackage import Areas, write_geopackage
 from corridors.results.io.rasters import write_raster
 from corridors.results.io.table import Table, write_csv
 from corridors.results.kinds.base import BaseResult
 from corridors.results.report import palette
 from corridors.results.report.narrative import plan_figures, plan_words
 from corridors.results.report.palette import Codes
-from corridors.results.tables.cells import Needs, find_needs, marxan_table, needs_table
-from corridors.results.tables.chains import Proofs
+from corridors.results.tables.cells import needs_table
 from corridors.results.tables.measures import term_words
 from corridors.results.tables.provenance import Source
 from corridors.results.tables.review import Review
 from corridors.results.tables.summary import plan_summary
+from corridors.results.tables.units import by_unit, marxan_table, units_extension, units_in
 from corridors.results.verify.chains import check_plan
 
 EXISTING, NEW = 1, 2  # values in plan.tif
@@ -100,32 +100,28 @@ class Result(BaseResult):
         """Replace any earlier result in `folder`. Without `gis`, skip plan.gpkg and marxan.csv."""
         with publishing(folder, self.summary, inputs=self.source.input_paths) as draft:
             write_raster(draft / "plan.tif", self.grid, self.map, colours=_PLAN_COLOURS)
-            self._proofs.write_links(draft / "chains.csv")
+            self._write_proofs(draft)
             write_csv(draft / "cells.csv", needs := self.needs)
-            if (flows := self.flows) is not None:
-                write_csv(draft / "flows.csv", flows)
             if gis:
-                write_csv(draft / "marxan.csv", marxan_table(self.problem, self.plan))
+                write_csv(draft / "marxan.csv", marxan_table(land := self.problem.land, self.cells))
+                areas: list[Areas] = [("plan", self.cells, None, needs)]
+                if land.names:
+                    own = units_in(land, self.cells)[1]
+                    areas.append(("units", self.cells, own, by_unit(land, self.cells, needs)))
                 parts = list(self._proofs.parts(_CHAINS_AT_ONCE))
                 lines = ((part.chains(), part.chain_list()) for part in parts)
                 path, whole = draft / "plan.gpkg", len(parts) == 1
-                write_geopackage(path, self.grid, self.cells, needs, lines, indexed=whole)
+                write_geopackage(path, land, areas, lines, indexed=whole)
             self._write_shared(draft, "Protection plan")
         return Path(folder)
-
-    @cached_property
-    def _needs(self) -> Needs:
-        return find_needs(self.species, self.review.details)
-
-    @cached_property
-    def _proofs(self) -> Proofs:
-        demands = Table(self.species.columns | self.review.details.columns)
-        return Proofs(self.grid, self.problem.goal, demands, "mean_chance" in demands.columns)
 
     def _own_extensions(self) -> list[Extension]:
         totals = self.review.totals
         terms = Extension(totals, term_words(self.problem.goal, totals))
-        return [terms, *super()._own_extensions()]
+        land, units = self.problem.land, Extension()
+        if land.names:
+            units = units_extension(land, self.cells, self.needs, self.essential.ravel())
+        return [units, terms, *super()._own_extensions()]
 
     def _headline(self) -> Summary:
         return plan_summary(self.problem, self.plan)

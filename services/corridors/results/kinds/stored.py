@@ -105,7 +105,8 @@ class StoredResult:
         return describe(self.summary)
 
     def _table(self, name: str) -> Table:
-        return read_csv(self._path(name), (*TEXT_COLUMNS, "period", "to_period"))
+        ids = ["planning_unit"] * (self.summary.get("unit_ids") == "text")
+        return read_csv(self._path(name), (*TEXT_COLUMNS, "period", "to_period", *ids))
 
     def _path(self, name: str) -> Path:
         if name not in self.files:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from corridors.model import Grid, Habitat, Plan, Problem
-from corridors.results.blocks import Layer, Section
+from corridors.results.blocks import Layer, Remarks, Section
 from corridors.results.io.folder import Summary
 from corridors.results.report import palette
 from corridors.results.report.palette import Codes, PaintedLayer
@@ -36,6 +36,7 @@ class ReportData:
     study: str
     sections: Sequence[Section]
     layers: Sequence[Layer]
+    remarks: Sequence[Remarks]
 
 
 def map_data(grid: Grid, base: Codes, layers: Sequence[Layer], first_layer: bool) -> Json:
@@ -88,6 +89,14 @@ def subject_data(subject: ReportData, rows: NDArray[np.int64]) -> Json:
                 room -= len(packed[-1])
             demand["ranges"].append(index)
     data: Json = {"demands": demands, "ranges": packed}
+    data["remarks"] = [
+        {
+            "cells": _pack(np.diff(own.cells, prepend=0)),
+            "textOf": _pack(own.text_of),
+            "texts": own.texts,
+        }
+        for own in subject.remarks
+    ]
     if plan and subject.needs:
         data["needs"] = _needs(problem, plan, subject.needs)
     return data

@@ -60,6 +60,8 @@ class PaintedLayer:
                 codes[values == value] = code
             legend = list(range(1, len(classes) + 1))
             colours = [CATEGORY_COLOURS[(code - 1) % len(CATEGORY_COLOURS)] for code in legend]
+            if layer.ranked:
+                colours = _ramp(np.array(legend[::-1]), np.array(legend))
             return cls(codes, ["", *classes.values()], ["#ffffff", *colours], legend)
         shown = np.isfinite(values) & (values != 0)
         levels, prefix = np.unique(values[shown]).astype(float), ""

@@ -3,7 +3,7 @@
 Three things can be meant, each implying the one before:
 
 USED       the species' chains in the proof pass through the cell, though others might do as well
-NEEDED     without that one cell, the rest of the plan holds fewer of its chains, however rerouted
+NEEDED     without that one cell, or its unit, the rest of the plan holds fewer of its chains, however rerouted
 ESSENTIAL  without it, all other land together cannot meet the species' requirement
 """
 
@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from corridors.model import Cells, Goal, Graph, Land, Mask, Plan, Problem, Proof, no_cells
 from corridors.results.io.rasters import places
 from corridors.results.io.table import Table, joined
+from corridors.results.tables.units import ids_of
 
 USED, NEEDED, ESSENTIAL = 1, 2, 3
 
@@ -42,8 +43,7 @@ def needed_cells(graph: Graph, land: Land, goal: Goal, held: Mask, achieved: flo
     from corridors import flow
 
     network = flow.network_of(graph.core.within(held), graph.demand.dispersal, land.grid.width)
-    cells = flow.essential_cells(network, chains)[1]
-    return cells[land.for_sale[cells]]
+    return flow.essential_cells(network, chains, land)[1]
 
 
 def used_cells(proof: Proof) -> Cells:
@@ -83,7 +83,7 @@ def needs_table(problem: Problem, plan: Plan, needs: Needs) -> Table:
     unknown, areas = np.full(len(cells), np.nan), land.grid.cell_area_km2
     return Table(
         {
-            "planning_unit": cells + 1,
+            "planning_unit": ids_of(land, cells),
             **places(land.grid, cells),
             "cost": land.cost[cells],
             "area_km2": unknown if areas is None else areas[cells // land.grid.width],
@@ -93,10 +93,3 @@ def needs_table(problem: Problem, plan: Plan, needs: Needs) -> Table:
             "essential_to": species_at(ESSENTIAL),
         }
     )
-
-
-def marxan_table(problem: Problem, plan: Plan) -> Table:
-    """Every cell that is or could be protected, and whether it is once the plan is bought."""
-    units = np.flatnonzero(problem.land.usable)
-    solution = problem.land.held(plan.cells)[units].astype(np.uint8)
-    return Table({"planning_unit": units + 1, "solution": solution})

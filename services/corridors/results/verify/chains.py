@@ -60,6 +60,8 @@ def _cell_faults(land: Land, cells: Cells) -> Iterator[str]:
         yield "a new cell is not for sale"
     elif (land.locked_in & ~land.held(cells)).any():
         yield "it leaves out a locked-in cell"
+    elif len(land.split_units(cells)):
+        yield "it buys only part of a planning unit"
 
 
 def _value_faults(problem: Problem, plan: Plan) -> Iterator[str]:

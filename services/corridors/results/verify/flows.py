@@ -80,6 +80,12 @@ def terms(problem: Problem, cells: Cells, proofs: Sequence[Proof]) -> dict[str, 
     return _terms(problem, problem.land.held(cells), proofs)
 
 
+def value_of(problem: Problem, cells: Cells, proofs: Sequence[Proof]) -> float:
+    """What the goal minimises."""
+    found = terms(problem, cells, proofs)
+    return sum(_objective_parts(problem.goal, problem.land.price(cells), found))
+
+
 def chain_lengths(graph: Graph, land: Land, goal: Goal, chains: Cells) -> Floats:
     return land.grid.distance(chains[:, :-1], chains[:, 1:], goal.distance_unit).sum(axis=1)
 

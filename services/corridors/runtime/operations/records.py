@@ -30,6 +30,7 @@ from corridors.runtime.store.projects import DEFAULT, store_of
 from corridors.runtime.stored.stored_pb2 import Receipt, Record
 from corridors_client.v1.operation_pb2 import (
     JOB_ENSEMBLE,
+    JOB_PRIORITISE,
     JOB_RERUN,
     JOB_SOLVE,
     JOB_TRADEOFF,
@@ -42,7 +43,8 @@ from corridors_client.v1.operation_pb2 import (
     Progress,
 )
 
-KEEP_PLANS = (JOB_SOLVE, JOB_TRADEOFF, JOB_ENSEMBLE, JOB_RERUN)  # when they are cancelled
+# When they are cancelled.
+KEEP_PLANS = (JOB_SOLVE, JOB_PRIORITISE, JOB_TRADEOFF, JOB_ENSEMBLE, JOB_RERUN)
 MOST_CONFLICTS = 12  # for one conditional write
 SILENT_SECONDS = 15  # a task that has not reported for this long is not running
 CANCELLED = ApiError("CANCELLED", "the operation was cancelled before it had anything to keep")

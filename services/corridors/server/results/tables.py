@@ -48,7 +48,7 @@ def table_page(results: ResultStore, request: Any, name: str, kind: Any) -> tupl
 
     lines = _Lines(results.chunks(id, path, 0), 0)
     rows = csv.reader(lines)
-    columns = [kind.DESCRIPTOR.fields_by_name.get(column) for column in next(rows)]
+    columns = next(rows)
     if token := request.page_token:
         if not re.fullmatch(r"\w{8}[0-9]{1,18}", token) or token != seal(int(token[8:])):
             raise foreign_token()
@@ -56,11 +56,18 @@ def table_page(results: ResultStore, request: Any, name: str, kind: Any) -> tupl
         rows = csv.reader(lines)
     found = []
     for row in rows:
-        pairs = ((field, text) for field, text in zip(columns, row, strict=True) if field and text)
-        found.append(kind(**{field.name: _value(field, text) for field, text in pairs}))
+        found.append(_message(kind, dict(zip(columns, row, strict=True))))
         if len(found) == size:
             break
     return found, seal(lines.offset) if lines.offset < file.size_bytes else ""
+
+
+def _message(kind: Any, row: dict[str, str]) -> Any:
+    if id := row.get("planning_unit"):  # the planner's own may be text
+        row["unit_id"] = id
+        row["planning_unit"] = id if re.fullmatch(r"0|-?[1-9]\d{0,17}", id) else ""
+    fields = (field for field in kind.DESCRIPTOR.fields if row.get(field.name))
+    return kind(**{field.name: _value(field, row[field.name]) for field in fields})
 
 
 def _value(field: FieldDescriptor, text: str) -> Any:

@@ -35,23 +35,38 @@ class Call:
     def limits(self, **defaults: Any) -> jobs.Limits:
         return jobs.Limits(**defaults | as_keys(self.request.limits))
 
+    def spent(self) -> float:
+        return float(self.elapsed() + max(0, self.request.time_spent.ToNanoseconds() / 1e9))
+
+    def plan(self) -> tuple[inputs.Study, Cells, list[str]]:
+        """The study, the new cells of the request's plan, and any warnings."""
+        plan, studies, notes = self.request.plan, self.studies, list[str]()
+        if not plan:
+            raise InputError("the request has no plan", "upload its raster, and name that first")
+        study, files = self.study(), studies.files(plan)
+        cells = inputs.read_plan(plan[0].path, study.land, notes, files=files, guard=studies.guard)
+        return study, cells, notes
+
 
 def _assess(call: Call) -> None:
     jobs.assess(call.study(every_fault=True), call.context).write(call.out)
 
 
 def _solve(call: Call) -> None:
-    limits, study = call.limits(), call.study()
-    spent = call.elapsed() + max(0, call.request.time_spent.ToNanoseconds() / 1e9)
-    jobs.solve(study, limits, call.context, call.start, spent).write(call.out)
+    limits, study, certify = call.limits(), call.study(), call.request.certify
+    jobs.solve(study, limits, call.context, call.start, call.spent(), certify).write(call.out)
+
+
+def _prioritise(call: Call) -> None:
+    from corridors.jobs.prioritise import prioritise
+
+    (study, cells, notes), options = call.plan(), as_keys(call.request, ("steps", "budgets"))
+    options |= {"spent": call.spent(), "notes": notes}
+    prioritise(study, cells, call.limits(), call.context, **options).write(call.out)
 
 
 def _verify(call: Call) -> api.VerifyResponse:
-    plan, studies, notes = call.request.plan, call.studies, list[str]()
-    if not plan:
-        raise InputError("the request has no plan", "upload its raster, and name that first")
-    study, files = call.study(), studies.files(plan)
-    cells = inputs.read_plan(plan[0].path, study.land, notes, files=files, guard=studies.guard)
+    study, cells, notes = call.plan()
     found = jobs.verify(study, cells, call.context, tuple(notes))
     return api.VerifyResponse(
         ok=found.ok,
@@ -121,6 +136,7 @@ JOBS: dict[int, Callable[[Call], Any]] = {
     operation.JOB_ASSESS: _assess,
     operation.JOB_SOLVE: _solve,
     operation.JOB_VERIFY: _verify,
+    operation.JOB_PRIORITISE: _prioritise,
     operation.JOB_TRADEOFF: _tradeoff,
     operation.JOB_CONNECTIVITY: _connectivity,
     operation.JOB_ENSEMBLE: _ensemble,

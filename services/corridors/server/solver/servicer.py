@@ -32,6 +32,9 @@ class SolverServicer:
     def Verify(self, request: Any, context: Any) -> Operation:
         return self._accept(context, api.JOB_VERIFY, request)
 
+    def Prioritise(self, request: Any, context: Any) -> Operation:
+        return self._accept(context, api.JOB_PRIORITISE, request)
+
     def SolveTradeoff(self, request: Any, context: Any) -> Operation:
         return self._accept(context, api.JOB_TRADEOFF, request)
 

@@ -32,6 +32,11 @@ class Cut(NamedTuple):
     def missing(self, share: Floats | Mask) -> float:
         return self.least - float((self.weights * share.take(self.units)).sum())
 
+    def within(self, instance: Instance) -> "Cut":
+        """On the units that a narrower instance leaves in question."""
+        kept, least = instance.for_sale[self.units], self.missing(instance.given)
+        return self._replace(units=self.units[kept], weights=self.weights[kept], least=least)
+
 
 class Pool:
     """Distinct cuts, in the order found."""
@@ -57,7 +62,9 @@ class Pool:
         return new
 
 
-def cut_through(instance: Instance, commodity: Commodity, places: Places, most: Floats) -> list[Cut]:
+def cut_through(
+    instance: Instance, commodity: Commodity, places: Places, most: Floats
+) -> list[Cut]:
     """From some nodes and the most that each passes; none if the given cells pass enough."""
     cells = (places % len(instance.given)).astype(np.int32)
     if commodity.kind == "all-periods":  # a cell serves one chain, in however many periods

@@ -44,7 +44,9 @@ class Master:
         lost, short, self._short = shortfall.state(form)
         ranked, waive, self._waive = scenario_share.state(form)
         paid, others, amounts = price.state(form, arcs)
+        counts = form.constraints[-1] if instance.choices and not arcs else None
         edges = boundary.state(form) if instance.weighs("boundary") else 0.0
+        sides = form.constraints[-1] if instance.weighs("boundary") else None
         terms = form.total(form.buy, instance.cost[units]), edges, paid, lost + ranked
 
         def weighted(weights: Terms) -> cp.Expression:
@@ -70,6 +72,9 @@ class Master:
         self._columns = np.r_[tuple(model.columns(one) for one in (form.buy, short, waive))]
         self.waiver_columns = self._columns[sum(self._sizes[:2]) : -1]
         self.cut_rows = slice(model.rows(covered).start, model.rows(covered).stop - 1)
+        self.choice_rows, self.edge_rows = (
+            slice(0) if rows is None else model.rows(rows) for rows in (counts, sides)
+        )
         self.limit_rows: dict[int, Terms] = {}  # each limit's row, and the weights in it
         for constraint, limit in zip(limits, instance.limits, strict=True):
             self._scale(model.rows(constraint).start, limit)
@@ -91,6 +96,11 @@ class Master:
         share = np.zeros(len(self.instance.given))
         share[self.units] = self.bought(x).clip(0, 1)
         return np.maximum(self.instance.spread(share), self.instance.given)
+
+    def limits_weights(self, duals: Floats) -> Terms:
+        """What the limits' multipliers add to the objective's weights."""
+        limits = self.limit_rows
+        return Terms(*(-duals[list(limits)] @ np.reshape([*limits.values()], (-1, 4))).tolist())
 
     def short_column(self, commodity: Commodity) -> int | None:
         at = self._short.get(commodity.key)

@@ -1,6 +1,6 @@
 """The master in HiGHS: its relaxation, its reduced costs, and branching."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,6 +11,7 @@ from corridors.lp.highs import Ending, Highs
 from corridors.model import Cells, Control, Floats
 from corridors.solver.benders.cuts import Cut, Pool, missed_cuts
 from corridors.solver.benders.master import Master
+from corridors.solver.grounds import Argument, OnBound, unheard
 from corridors.solver.instance import Instance, Solution
 
 # Our local search finds plans far sooner than HiGHS's own heuristics do.
@@ -28,8 +29,18 @@ _LONG = 1_000  # entries in a row, on which its presolve takes far longer than i
 
 
 @dataclass(frozen=True, eq=False)
+class Multipliers(Argument):
+    """On a master's rows, and then on any cuts that were added to it."""
+
+    master: Master
+    cuts: Sequence[Cut]  # those that it was stated with, and then the added ones
+    duals: Floats | None  # None where HiGHS branched on the waivers
+
+
+@dataclass(frozen=True, eq=False)
 class Relaxed:
     bound: float
+    grounds: tuple[Multipliers, ...]  # only for a solve that is to be certified
     binding: list[Cut]  # these alone imply the bound
     share: Floats
     waived: frozenset[int]
@@ -57,10 +68,17 @@ class ReducedCosts:
     least: Floats  # the value of any answer with each unit: the bound plus its reduced cost
     cuts: Sequence[Cut] = ()
     duals: Floats | None = None  # of the cuts
+    bound: float = -np.inf
+    lacking: Floats | None = None  # as `least`, for any answer without each unit
 
     def worth_buying(self, most: float) -> Cells:
         """The units that an answer could hold and have a value of `most` or less."""
         return self.units[self.least <= most + 1e-9 * abs(most)]
+
+    def needed(self, most: float) -> Cells:
+        """The units that every such answer holds."""
+        assert self.lacking is not None
+        return self.units[self.lacking > most + 1e-9 * abs(most)]
 
 
 def relax(
@@ -70,7 +88,7 @@ def relax(
     inside: Floats,
     rounds: int,
     control: Control,
-    on_bound: Callable[[float], None] = lambda bound: None,
+    on_bound: OnBound = unheard,
 ) -> Relaxed | None:
     """Solve with units in shares and waivers whole, adding violated cuts for some rounds."""
     pool, found = Pool(cuts), None
@@ -90,8 +108,9 @@ def relax(
             binding = [cut for cut, is_tight in zip(pool, tight, strict=True) if is_tight]
         point, amounts = master.share(result.x), master.amounts(result.x)
         waived = frozenset(key for key, share in master.waivers(result.x).items() if share > 0.5)
-        on_bound(bound)
-        found = Relaxed(bound, binding, point, waived)
+        argument = Multipliers(instance.rounded(bound), master, list(pool), result.duals)
+        on_bound(bound, grounds := (argument,) if control.certify else ())
+        found = Relaxed(bound, grounds, binding, point, waived)
         if not left or control.expired():
             break
         new = pool.add(missed_cuts(instance, point, inside, 0.5, amounts, control))
@@ -109,13 +128,15 @@ def reduced_costs(
     instance: Instance, best: Solution, cuts: Sequence[Cut], control: Control
 ) -> ReducedCosts:
     """Duals from the middle of the optimal face, as an interior method gives, rule out the most."""
+    cuts = list(Pool(cuts))
     master = Master(instance, instance.affordable(best.value), best, cuts)
     options: dict[str, Any] = {"solver": "ipx", "run_crossover": "off", "presolve": "off"}
     duals = Highs(master.model, master.unit, relaxed=True, **options).run(control).duals
     duals = np.zeros(len(master.model.row_lower)) if duals is None else duals
     bound, reduced = master.model.dual_bound(duals)
-    least = bound + np.maximum(master.bought(reduced), 0)
-    return ReducedCosts(master.units, least, cuts, np.abs(duals[master.cut_rows]))
+    least, lacking = (bound + np.maximum(sign * master.bought(reduced), 0) for sign in (1, -1))
+    own = (-duals[master.cut_rows]).clip(0)
+    return ReducedCosts(master.units, least, cuts, own, bound, lacking)
 
 
 def branch(
@@ -126,7 +147,7 @@ def branch(
     arcs: Mapping[int, ArcModel],
     nodes: int,
     control: Control,
-    on_bound: Callable[[float], None],
+    on_bound: OnBound,
 ) -> Branched:
     """Search among `units`, which must hold every answer better than `best`, for such answers."""
     master = Master(instance, units, best, cuts, arcs)

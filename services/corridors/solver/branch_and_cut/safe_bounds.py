@@ -15,6 +15,7 @@ from scipy.spatial.distance import pdist
 
 from corridors.flow.network import Offsets
 from corridors.model import Floats
+from corridors.solver.branch_and_cut.record import Step
 
 _TELLING_ROWS = 200  # the dearest, by which cells are compared
 
@@ -33,6 +34,10 @@ class Box(NamedTuple):
 class Bound:
     value: float
     weight: Floats  # what each sum adds to it for each step away from its cheaper limit
+
+    def noted(self, step: Step, cells: int) -> Step:
+        sums = cells + np.flatnonzero(self.weight[cells:])
+        return step.bounded(sums, self.weight[sums])
 
     def tighten(self, box: Box, most: float) -> None:
         """Keep only the values of each sum that leave the cost at `most` or less."""

@@ -6,7 +6,8 @@ import numpy as np
 
 from corridors.model import Floats
 from corridors.solver.branch_and_cut.dual_simplex import Pivoted, Tableau, bound_of, pivot, rebuilt
-from corridors.solver.branch_and_cut.safe_bounds import Box, Sums
+from corridors.solver.branch_and_cut.record import Step
+from corridors.solver.branch_and_cut.safe_bounds import Bound, Box, Sums
 
 _TRIALS, _STEPS = 30, 50
 _COLUMNS = 150  # the cheapest, to which a trial keeps; the others seldom enter
@@ -30,9 +31,12 @@ class StrongBranching:
         self.work = 0
 
     def split(
-        self, tableau: Tableau, box: Box, values: Floats, bound: float, most: float
-    ) -> Split | None:
-        """None if it has tightened the box instead, because a side of some sum costs too much."""
+        self, tableau: Tableau, box: Box, values: Floats, bound: float, most: float, step: Step
+    ) -> tuple[Split | None, Step]:
+        """No split if it has tightened the box instead, because a side of some sum costs too much.
+
+        Also the step that the record has then come to.
+        """
         room, sums = most - bound, self._sums
         narrow_box = self._without_dear_cells(tableau, box)
         narrow = rebuilt(tableau, narrow_box, sums, _NONE)
@@ -44,16 +48,19 @@ class StrongBranching:
                 if rise > room:
                     rise, dead = self._confirm(tableau, box, which, value, up, room, most)
                     if dead:  # the other side is all that is left
+                        sides = step.sides(which, value)
+                        dead.noted(sides[up], sums.cells)
+                        step = sides[not up]
                         take_side(box, which, value, not up)
                         tightened = True
                 rises[int(up)] = min(rise, room)
             if box.low[which] > box.high[which]:
-                return None
+                return None, step
             self._rises[which] += rises / (value % 1, 1 - value % 1)
             self._trials[which] += 1
             if (score := float(np.prod(rises + 1e-4))) > highest:
                 best, highest = Split(which, value, bool(rises[1] < rises[0])), score
-        return None if tightened else best
+        return None if tightened else best, step
 
     def _likeliest(self, values: Floats, box: Box) -> list[int]:
         part = values % 1
@@ -87,14 +94,15 @@ class StrongBranching:
 
     def _confirm(
         self, start: Tableau, box: Box, which: int, value: float, up: bool, room: float, most: float
-    ) -> tuple[float, bool]:
-        """The rise with every cell in play, and whether the side is proven to cost too much."""
+    ) -> tuple[float, Bound | None]:
+        """The rise with every cell in play, and any bound that proves the side to cost too much."""
         pivoted, tableau = self._try(start, box, which, value, up, room, 2 * _STEPS)
         if pivoted.rise <= room:
-            return pivoted.rise, False
+            return pivoted.rise, None
         side = box.copy()
         take_side(side, which, value, up)
-        return pivoted.rise, bound_of(tableau, pivoted, side, self._sums).value > most
+        bound = bound_of(tableau, pivoted, side, self._sums)
+        return pivoted.rise, bound if bound.value > most else None
 
 
 def take_side(box: Box, which: int, value: float, up: bool) -> None:

@@ -17,9 +17,11 @@ from corridors.solver.branch_and_cut.dual_simplex import (
     pivot,
     rebuilt,
 )
+from corridors.solver.branch_and_cut.record import Branching, Step
 from corridors.solver.branch_and_cut.safe_bounds import Box, Sums, groups_of
 from corridors.solver.branch_and_cut.strong_branching import StrongBranching, take_side
 from corridors.solver.candidate import Candidate
+from corridors.solver.grounds import Grounds
 from corridors.solver.heuristics.local_search import work_to_cut
 from corridors.solver.instance import Instance, Solution
 
@@ -36,13 +38,20 @@ class Branch(NamedTuple):
     tableau: Tableau
     box: Box
     bound: float
+    step: Step
 
 
 class Tree:
     """A search for the cheapest plan that costs at most `most`, which is whole if prices are."""
 
     def __init__(
-        self, instance: Instance, prices: ReducedCosts, share: Floats, most: float, seed: int
+        self,
+        instance: Instance,
+        prices: ReducedCosts,
+        share: Floats,
+        most: float,
+        seed: int,
+        recorded: bool = False,
     ) -> None:
         self._instance, self._share, self._asked = instance, share, most
         self._columns = columns = prices.worth_buying(most)
@@ -52,19 +61,27 @@ class Tree:
         self._waiting: list[Branch] = []
         self._cuts, self._uses = Pool(), Counter[int]()
         self._solving = self._cutting = 0
+        self._proven = np.inf  # unless an earlier bound ends the search
         self.best: Solution | None = None
         self.stuck = False  # on rounding or for want of memory, with nothing proven
+        self._root, self._groups = Step(recorded), list[Cells]()
+        assert prices.duals is not None
+        # The duals that chose the columns come first in the record, so every cut must be a sum.
+        self._cuts.add(prices.cuts)
+        first_cut = max(2 * len(columns) - 1, 0)
+        used = np.flatnonzero(prices.duals)
+        step = self._root.bounded(first_cut + used, prices.duals[used] / self._unit)
         if len(columns):
-            assert prices.duals is not None
             groups = groups_of(rows_of(prices.cuts, columns)[0], prices.duals)
             sums.add(groups, np.zeros(groups.shape[0]))
+            self._groups = np.split(columns[groups.indices], groups.indptr[1:])[:-1]
             # Among equal prices the simplex method stalls.
             noise = min(1e-6, 0.1 * instance.step / most) if instance.step else 1e-8
             price = sums.price * (1 + noise * np.random.default_rng(seed).random(len(columns)))
-            self._waiting.append(Branch(nothing_bought(price), sums.widest, 0.0))
+            self._waiting.append(Branch(nothing_bought(price), sums.widest, 0.0, step))
         self._first_cut, self._branching = len(sums), StrongBranching(sums)
         if len(columns):
-            self._add(prices.cuts)
+            sums.add(*rows_of(prices.cuts, columns))
 
     @property
     def work(self) -> int:
@@ -79,6 +96,13 @@ class Tree:
             return self._instance.undercut(self.best)
         return self._asked + self._instance.step
 
+    def grounds(self) -> Grounds:
+        if not self._root.kept or self._waiting or self.stuck:
+            return ()
+        sums = self._columns, self._groups, list(self._cuts)
+        bound = self._instance.rounded(min(self.bound, self._proven))
+        return (Branching(bound, self._instance.units, *sums, self._root, self._unit),)
+
     def useful_cuts(self) -> list[Cut]:
         cuts = list(self._cuts)
         return [cuts[which - self._first_cut] for which, _ in self._uses.most_common(_KEPT_CUTS)]
@@ -90,6 +114,7 @@ class Tree:
             if branch := self._relaxed(self._waiting.pop(), stopped):
                 self._waiting += [branch] if stopped() else self._divided(branch)
             if self.best is not None and instance.undercut(self.best) < known_bound:
+                self._proven = 0.0 if self._waiting else np.inf
                 self._waiting.clear()
             tables = {id(branch.tableau): branch.tableau.table.nbytes for branch in self._waiting}
             self.stuck |= sum(tables.values()) > _MOST_BYTES
@@ -111,13 +136,14 @@ class Tree:
         bound = bound_of(tableau, pivoted, box, sums)
         binding = tableau.nonbasic[(tableau.nonbasic >= self._first_cut) & (tableau.dual > 1e-4)]
         self._uses.update(binding.tolist())
+        step = bound.noted(branch.step, sums.cells)
         if bound.value > self._most:
             return None
         if pivoted.blocked >= 0 or not np.isfinite(bound.value):
             self.stuck = True
             return None
         bound.tighten(box, self._most)
-        return Branch(tableau, box, bound.value)
+        return Branch(tableau, box, bound.value, step)
 
     def _missed(self, tableau: Tableau, box: Box) -> Offsets:
         values = self._sums.matrix @ tableau.shares(box, self._sums.cells)
@@ -127,18 +153,20 @@ class Tree:
 
     def _divided(self, branch: Branch) -> list[Branch]:
         """The branches that take its place: itself with more known, or its two sides."""
-        tableau, box, bound = branch
+        tableau, box, bound, step = branch
         shares = tableau.shares(box, self._sums.cells)
         if np.abs(shares - shares.round()).max() < 1e-5:
             self._examine(self._columns[shares > 0.5])
             return [branch]
         if self._cut_off(shares):
             return [branch]
-        split = self._branching.split(tableau, box, self._sums.matrix @ shares, bound, self._most)
+        values = self._sums.matrix @ shares
+        split, step = self._branching.split(tableau, box, values, bound, self._most, step)
         if split is None:
-            return [branch]
-        sides = [Branch(tableau, box.copy(), bound) for _ in range(2)]
-        for side, up in zip(sides, (not split.up_first, split.up_first), strict=True):
+            return [branch._replace(step=step)]
+        steps, order = step.sides(split.which, split.value), (not split.up_first, split.up_first)
+        sides = [Branch(tableau, box.copy(), bound, steps[up]) for up in order]
+        for side, up in zip(sides, order, strict=True):
             take_side(side.box, split.which, split.value, up)
         return sides
 

@@ -30,24 +30,20 @@ def trim(candidate: Candidate, order: Cells, control: Control) -> None:
             return
         ranks = capped or candidate.terms.cost > instance.budget
         saving = weights.cost * instance.cost[unit] + 4 * weights.boundary
-        if change := candidate.dropping(
-            unit, math.inf if ranks or instance.land.unit is not None else saving
+        exact = ranks or instance.land.unit is not None
+        if not (change := candidate.dropping(unit, math.inf if exact else saving)):
+            continue
+        harm = _harm(candidate, change)
+        if (
+            _gains(candidate, change)
+            and not (capped and harm)
+            and _within_caps(instance, change.terms)
         ):
-            if (
-                _gains(candidate, change)
-                and not (
-                    capped
-                    and change.terms.price + change.terms.shortfall
-                    > (1 + 1e-12) * candidate.terms.price + candidate.terms.shortfall
-                )
-                and _within_caps(instance, change.terms)
-            ):
-                candidate.apply(change)
-            elif ranks:
-                queue.append((_harm(candidate, change) / max(instance.cost[unit], 1e-300), unit))
-    heapq.heapify(
-        queue
-    )  # harm mostly grows, so a unit is priced again only when it heads the queue
+            candidate.apply(change)
+        elif ranks:
+            queue.append((harm / max(instance.cost[unit], 1e-300), unit))
+    # Harm mostly grows, so a unit is priced again only when it heads the queue.
+    heapq.heapify(queue)
     while queue and not control.expired() and (capped or candidate.terms.cost > instance.budget):
         _, unit = heapq.heappop(queue)
         if not (change := candidate.dropping(unit)):
@@ -91,9 +87,8 @@ def grow(candidate: Candidate, units: Cells, control: Control) -> None:
 
 def _gains(candidate: Candidate, change: Change) -> bool:
     """Whether a drop leaves the value no worse."""
-    return candidate.instance.weights.of(change.terms) <= candidate.value + 1e-12 * abs(
-        candidate.value
-    )
+    value = candidate.value
+    return candidate.instance.weights.of(change.terms) <= value + 1e-12 * abs(value)
 
 
 def _harm(candidate: Candidate, change: Change) -> float:

@@ -64,9 +64,7 @@ class LocalSearch:
             self._penalties += [c.reward] * (most - least)
         self.cuts: list[Cut] = []
         self._clear()
-        cuts = [
-            c._replace(least=c.missing(instance.given)) for c in cuts if c.key in instance.by_key
-        ]
+        cuts = [cut.within(instance) for cut in cuts if cut.key in instance.by_key]
         self._add([cut for cut in cuts if cut.least > 0])
 
     def better(

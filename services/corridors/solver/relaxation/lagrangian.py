@@ -21,6 +21,7 @@ from corridors.lp.model import LinearModel
 from corridors.model import Floats
 from corridors.solver.benders.cuts import Cut, cut_through
 from corridors.solver.benders.master import Master
+from corridors.solver.benders.solving import Multipliers
 from corridors.solver.instance import Instance, base_of
 from corridors.solver.relaxation.networks import Member, NetworkSet
 
@@ -35,7 +36,11 @@ class Charged:
     charge: Floats  # t
     onward: Floats  # the least that a unit pays from each node on
     paid: float  # d
-    weight: float  # m, for each of the commodity's typical capacity
+
+
+@dataclass(frozen=True, eq=False)
+class Lagrangian(Multipliers):
+    charges: list[Charged]
 
 
 def charged(
@@ -71,7 +76,7 @@ def charged(
         if member.place is not None:
             flow = networks.flows.stay[2, member.nodes]
             charge, onward = _on_the_whole(member, charge, _usual(network, flow, onward, paid))
-        found.append(Charged(member, charge, onward, paid, scale))
+        found.append(Charged(member, charge, onward, paid))
     return found
 
 

@@ -223,7 +223,9 @@ class NetworkSet:
             in_step=((old.in_step > 0) / (ARC_SCALE * entering + 1)).astype(np.float32),
             out_step=((old.out_step > 0) / (ARC_SCALE * np.diff(first) + 1)).astype(np.float32),
         )
-        self.flows = self.flows._replace(move=np.stack([merged(row, move) for row in self.flows.move]))
+        self.flows = self.flows._replace(
+            move=np.stack([merged(row, move) for row in self.flows.move])
+        )
 
 
 @jit

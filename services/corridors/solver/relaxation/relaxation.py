@@ -17,7 +17,8 @@ from corridors.model import Cells, Control, Floats, Threads
 from corridors.solver.benders.cuts import Cut, Pool, period_cuts, violated_cuts
 from corridors.solver.benders.master import Master
 from corridors.solver.benders.solving import ReducedCosts
-from corridors.solver.instance import Instance, Solution, Terms
+from corridors.solver.grounds import Grounds
+from corridors.solver.instance import Instance, Solution
 from corridors.solver.relaxation import lagrangian, sifting
 from corridors.solver.relaxation.first_order import FirstOrder
 from corridors.solver.relaxation.networks import Joining
@@ -73,7 +74,9 @@ class Relaxation:
             route = plan.routes.get(commodity.key) if plan else None
             floor = instance.floors.get(commodity.key, 0.0)
             dear = route is not None and route.price > floor + tolerance * self._unit
-            if control.expired() or (carried := _carried(commodity, share, wanted)) >= wanted and not dear:
+            if control.expired() or (
+                (carried := _carried(commodity, share, wanted)) >= wanted and not dear
+            ):
                 return []
             suits = self._violations[commodity.key] >= _CUT_ROUNDS or _suits_network(commodity)
             if suits and nodes + _held_nodes(commodity) < _MOST_NODES:
@@ -86,7 +89,9 @@ class Relaxation:
         self._violations.update(keys := {cut.key for cut in cuts})
         short = {key: own for key, own in found.items() if not isinstance(own, list)}
         joining, lower = [], method.model.lower.copy()
-        for commodity in sifting.worst_of_each_species([self._outside[key] for key in short], short):
+        for commodity in sifting.worst_of_each_species(
+            [self._outside[key] for key in short], short
+        ):
             joining.append(self._outside.pop(commodity.key))
             lower[self._master.others] -= instance.floors.get(commodity.key, 0.0)
             if (room := room - _held_nodes(commodity)) < 0:
@@ -158,12 +163,17 @@ class Relaxation:
 
     def rate(self) -> float:
         """What one more of the budget would save."""
-        return self._limits_weights(self.method.duals).cost
+        return self._master.limits_weights(self.method.duals).cost
 
     def bound(self) -> tuple[float, ReducedCosts]:
         bound, reduced = self._bound()
         least = bound + np.maximum(self._master.bought(reduced), 0)
         return bound, ReducedCosts(self._master.units, least)
+
+    def grounds(self, bound: float) -> Grounds:
+        """Of that `bound`."""
+        own = self._master, list(self._cuts), self.method.duals, self._charges()
+        return (lagrangian.Lagrangian(self.instance.rounded(bound), *own),)
 
     def cuts(self, instance: Instance) -> list[Cut]:
         """Those that the multipliers pick out, for an instance with the same commodities."""
@@ -180,15 +190,10 @@ class Relaxation:
     def _charges(self) -> list[lagrangian.Charged]:
         if self._charged is None:
             model, duals, networks = self.method.model, self.method.duals, self.method.networks
-            weight = self._limits_weights(duals).price + self.instance.weights.price
+            weight = self._master.limits_weights(duals).price + self.instance.weights.price
             reduced = model.cost - model.matrix.T @ duals
             self._charged = lagrangian.charged(networks, self._master, reduced, weight, self._unit)
         return self._charged
-
-    def _limits_weights(self, duals: Floats) -> Terms:
-        """What the limits' multipliers add to the objective's weights."""
-        limits = self._master.limit_rows
-        return Terms(*(-duals[list(limits)] @ np.reshape([*limits.values()], (-1, 4))).tolist())
 
 
 def _held_nodes(commodity: Commodity) -> int:

@@ -67,7 +67,12 @@ def widened(member: Member, was: Start, scope: Mask, charge: Floats, onward: Flo
 
 
 def _within(
-    commodity: Commodity, whole: Network, scope: Mask, charge: Floats, onward: Floats, reward: Floats
+    commodity: Commodity,
+    whole: Network,
+    scope: Mask,
+    charge: Floats,
+    onward: Floats,
+    reward: Floats,
 ) -> Joining:
     network, place = commodity.network(scope), np.flatnonzero(scope.take(whole.cell))
     charge, onward, sizes = charge[place], onward[place], np.diff(network.layer)

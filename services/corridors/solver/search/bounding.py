@@ -1,7 +1,6 @@
 """One round of work on a region: bring its bound and its best answer closer together."""
 
 import logging
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,6 +11,7 @@ from corridors.solver.benders.cuts import Cut, Pool, missed_cuts, period_cuts
 from corridors.solver.benders.solving import Proposal, ReducedCosts
 from corridors.solver.branch_and_cut import Tree
 from corridors.solver.candidate import Candidate
+from corridors.solver.grounds import Grounds, OnBound, stronger, unheard
 from corridors.solver.heuristics.local_search import LocalSearch
 from corridors.solver.heuristics.rounding import TRACE, rounded
 from corridors.solver.instance import Instance, Solution, Terms, needs_arcs
@@ -38,7 +38,7 @@ class Bounding:
     share: Floats
     control: Control
     seed: int
-    on_bound: Callable[[float], None] = lambda bound: None
+    on_bound: OnBound = unheard
     root: ReducedCosts | None = None  # from the relaxation of the same instance
 
     def settle(self, region: Region) -> Region:
@@ -56,8 +56,10 @@ class Bounding:
             region = self._widened(region) if effort > 1 else region
             region = self._swap(region, None, 4 ** min(effort, 6))
         searched = False
-        if effort > 1 and instance.is_covering and instance.commodities[0].in_chains:
-            region, searched = self._branch_and_cut(region)
+        if instance.is_covering and instance.commodities[0].in_chains:
+            searched = self.control.certify  # HiGHS's branching leaves nothing to check
+            if effort > 1:
+                region, searched = self._branch_and_cut(region)
         if not searched and (effort or not instance.is_covering):
             region = self.branch(region, max(effort, 1))
         return replace(region, effort=effort + 1)
@@ -137,14 +139,13 @@ class Bounding:
             reduced = self._reduced_costs(region)
             if len(reduced.worth_buying(most)) > _TREE_UNITS:
                 return region, False
-            tree = Tree(instance, reduced, self.share, most, self.seed)
+            tree = Tree(instance, reduced, self.share, most, self.seed, self.control.certify)
             tree.run(work, region.bound, self.control.expired)
             work -= tree.work + _TREE_WORK / 20
             log.debug("tree up to %g: work %.2g, bound %g", most, tree.work, tree.bound)
             cuts = tuple(Pool([*region.cuts, *tree.useful_cuts()]))
-            region = self._with_bound(
-                replace(region, cuts=cuts, best=tree.best or region.best), tree.bound
-            )
+            region = replace(region, cuts=cuts, best=tree.best or region.best)
+            region = self._with_bound(region, tree.bound, tree.grounds())
             if tree.stuck:
                 return region, False
         return region, True
@@ -158,7 +159,7 @@ class Bounding:
             return region
         support = self.instance.units[found.share[self.instance.units] > 1e-6]
         cuts, tried = tuple(Pool([*region.cuts, *found.binding])), distinct(region.tried, support)
-        return self._with_bound(replace(region, cuts=cuts, tried=tried), found.bound)
+        return self._with_bound(replace(region, cuts=cuts, tried=tried), found.bound, found.grounds)
 
     def _widened(self, region: Region) -> Region:
         """Units that the relaxation shuns may still belong to the optimum."""
@@ -191,9 +192,10 @@ class Bounding:
             units = np.intersect1d(units, self.root.worth_buying(instance.undercut(best)))
         return ReducedCosts(units, np.full(len(units), -np.inf))
 
-    def _with_bound(self, region: Region, bound: float) -> Region:
-        self.on_bound(bound)
-        return replace(region, bound=max(region.bound, self.instance.rounded(bound)))
+    def _with_bound(self, region: Region, bound: float, grounds: Grounds = ()) -> Region:
+        self.on_bound(bound, grounds)
+        bound = max(region.bound, self.instance.rounded(bound))
+        return replace(region, bound=bound, grounds=stronger(region.grounds, grounds))
 
     def _is_done(self, region: Region) -> bool:
         assert region.best is not None

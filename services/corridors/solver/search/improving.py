@@ -18,7 +18,7 @@ from corridors.solver.instance import Instance, Solution
 from corridors.solver.presolve import restricted
 from corridors.solver.search.bounding import Bounding
 from corridors.solver.search.regions import Region
-from corridors.solver.terms.scenario_share import waived
+from corridors.solver.terms.scenario_share import waived, without
 
 log = logging.getLogger(__name__)
 
@@ -56,6 +56,8 @@ class Improving:
         """Large neighbourhood search: HiGHS, among units near where plan and relaxation differ."""
         instance, random = self.instance, np.random.default_rng(self.seed)
         units = distinct(instance.units[self.share[instance.units] >= TRACE], self.plan.units)
+        if not len(units):
+            return Exchange(units, units)
         doubt = np.abs(self.share[units] - np.isin(units, self.plan.units)) + 0.02
         # Under a limit, what is saved in one place is spent in another.
         centres = random.choice(units, 2 if instance.limits else 1, p=doubt / doubt.sum())
@@ -108,14 +110,10 @@ class Improving:
 
     def _branch(self, local: Instance, best: Solution) -> Iterator[Solution]:
         region = Region(local.units, (), local.weights.of(local.least), best)
-        found = Bounding(local, self.share, self.control, self.seed).settle(region).best
+        found = (
+            Bounding(local, self.share, replace(self.control, certify=False), self.seed)
+            .settle(region)
+            .best
+        )
         assert found is not None
         yield found
-
-
-def without(instance: Instance, keys: set[int] | frozenset[int]) -> Instance:
-    """The instance that is left once these scenarios are waived."""
-    if not instance.choices:
-        return instance
-    kept = tuple(c for c in instance.commodities if c.key not in keys)
-    return replace(instance, commodities=kept, choices=())

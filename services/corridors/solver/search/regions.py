@@ -20,6 +20,7 @@ from scipy.sparse.csgraph import connected_components
 
 from corridors.model import Cells, Floats, cells_of, distinct, no_cells
 from corridors.solver.benders.cuts import Cut, missed_cuts, rows_of
+from corridors.solver.grounds import Grounds
 from corridors.solver.instance import Instance, Solution
 
 _NOBODY = -1
@@ -35,6 +36,7 @@ class Region:
     effort: int = 0  # how many rounds it has had since it last grew
     excluded: tuple[Cut, ...] = ()  # no-good cuts, of answers that the master misjudged
     stalled: bool = False  # branching can prove no more
+    grounds: Grounds = ()
 
     def part_of(self, instance: Instance, plan: Solution) -> Solution:
         if not instance.is_covering:
@@ -118,4 +120,5 @@ def _merged(*parts: Region | None) -> Region:
         tuple(cut for region in regions for cut in region.cuts),
         sum(region.bound for region in regions),
         tried=distinct(*(region.tried for region in regions)),
+        grounds=tuple(part for region in regions for part in region.grounds),
     )

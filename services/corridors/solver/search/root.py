@@ -38,7 +38,7 @@ def converge(incumbent: Incumbent, control: Control, pool: Executor) -> Relaxati
         if control.expired():
             break
         bound, value = relaxation.bound()[0], relaxation.value()
-        incumbent.raise_bound(bound)
+        incumbent.raise_bound(bound, relaxation.grounds(bound) if control.certify else ())
         accuracy = _SIFTED_ACCURACY if relaxation.sifted else _ACCURACY
         size = min(abs(value), abs(incumbent.offset + value))
         margin, near = accuracy * size, abs(value - bound) <= incumbent.gap * size

@@ -6,6 +6,7 @@ problem with no choices, whose relaxation gives plans, and cuts for the next rou
 
 import logging
 from concurrent.futures import Executor
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,9 +15,8 @@ from corridors.solver.benders import solving
 from corridors.solver.benders.cuts import Cut, Pool, period_cuts
 from corridors.solver.heuristics.rounding import rounded
 from corridors.solver.incumbent import Incumbent
-from corridors.solver.search.improving import without
 from corridors.solver.search.root import converge
-from corridors.solver.terms.scenario_share import waived
+from corridors.solver.terms.scenario_share import waived, without
 
 _MOST_CHOICES = 30
 
@@ -38,13 +38,15 @@ def choose(
     choice, lowest, rate = frozenset(waived(instance, incumbent.best.routes)), np.inf, 0.0
     while len(seen) < _MOST_CHOICES and not control.expired():
         if relaxed := solving.relax(instance, incumbent.best, cuts, share, 2, control):
-            incumbent.raise_bound(relaxed.bound)
+            incumbent.raise_bound(relaxed.bound, relaxed.grounds)
             cuts.add(relaxed.binding)
             choice, share = relaxed.waived, relaxed.share
             log.debug("%d cuts: bound %g, waiving %s", len(cuts), relaxed.bound, sorted(choice))
+        if choice in seen:
+            break
         leaf = without(instance, choice)
         first = rounded(leaf, share, control, incumbent.best)
-        if choice in seen or not first.feasible or control.expired():
+        if not first.feasible or control.expired():
             break
         seen.add(choice)
         own = Incumbent(
@@ -53,7 +55,7 @@ def choose(
             on_change=lambda own, new: new and incumbent.offer(own.best.units, own.best),
         )
         incumbent.offer(first.units, first)
-        relaxation = converge(own, control, pool)
+        relaxation = converge(own, replace(control, certify=False), pool)
         cuts.add(relaxation.cuts(instance))
         share = relaxation.share()
         if own.best.value < lowest:

@@ -11,39 +11,53 @@ from collections.abc import Iterable
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
-import numpy as np
-
-from corridors.model import Cells, Control, distinct
+from corridors.model import Cells, Control, Floats, distinct
 from corridors.solver.benders import solving
+from corridors.solver.grounds import Grounds, stronger
 from corridors.solver.heuristics.local_search import suits
 from corridors.solver.incumbent import Incumbent
 from corridors.solver.instance import Solution
 from corridors.solver.relaxation.relaxation import STEPS, Relaxation
 from corridors.solver.search.bounding import Bounding, instance_of
-from corridors.solver.search.improving import Exchange, Improving, without
+from corridors.solver.search.improving import Exchange, Improving
 from corridors.solver.search.regions import Region, grow, regions_of
 from corridors.solver.search.root import converge
 from corridors.solver.search.scenarios import choose
+from corridors.solver.terms.scenario_share import without
 
 _VAIN_DIVES = 2  # in a row, after which other searches take their place
-_SMALL = 3_000  # nodes: branching comes before any other search
+_FEW_NODES = 3_000  # branching comes before any other search
+_LARGE_REGION = 3_000  # units
+_FEW_UNITS = 300  # more rounds of heuristics would find nothing new
+_WIDE = 20  # units for each one in the plan
 _NEIGHBOURHOODS = 4  # in each round
 
 log = logging.getLogger(__name__)
 
 
-def search(incumbent: Incumbent, control: Control, rounds: float = math.inf) -> None:
+class Learned(NamedTuple):
+    """What a search leaves for another, of much the same instance, to go on from."""
+
+    regions: list[Region]
+    share: Floats  # the relaxation's answer
+    rate: float  # its multiplier on the budget
+
+
+def search(
+    incumbent: Incumbent, control: Control, rounds: float = math.inf, learned: Learned | None = None
+) -> Learned | None:
     over = threading.Event()
     until_done = replace(
         control,
         interrupted=lambda: over.is_set() or incumbent.close_enough() or control.interrupted(),
     )
     if until_done.expired():
-        return
+        return None
     with ThreadPoolExecutor(control.threads) as pool:
         try:
-            Search(incumbent, until_done, pool).run(rounds)
+            return Search(incumbent, until_done, pool).run(rounds, learned)
         finally:
             over.set()
 
@@ -51,35 +65,48 @@ def search(incumbent: Incumbent, control: Control, rounds: float = math.inf) -> 
 class Search:
     def __init__(self, incumbent: Incumbent, control: Control, pool: Executor) -> None:
         self._incumbent, self._control, self._pool = incumbent, control, pool
-        self._instance = instance = incumbent.instance
-        self._bounds: dict[Region, float] = {}  # as they rise within a round
+        self._instance = incumbent.instance
+        self._risen: dict[Region, tuple[float, Grounds]] = {}  # bounds, within a round
         self._lock = threading.Lock()
-        self._round, self._dives_left, self._lopsided = 0, _VAIN_DIVES, False
+        self._round, self._dives_left = 0, _VAIN_DIVES
         self._relaxation: Relaxation | None = None
         self._root: solving.ReducedCosts | None = None
+
+    def _relax(self) -> Learned:
+        incumbent, instance, control = self._incumbent, self._instance, self._control
         if instance.choices:
-            cuts, self._share, self._rate = choose(incumbent, control, pool)
+            cuts, share, rate = choose(incumbent, control, self._pool)
         else:
-            self._relaxation = converge(incumbent, control, pool)
-            self._share, self._rate = self._relaxation.share(), self._relaxation.rate()
-            cuts = [] if control.expired() else self._relaxation.cuts(instance)
-        self._regions = [Region(instance.units, tuple(cuts), incumbent.bound)]
-        if instance.is_covering:
-            self._relaxation = None  # the largest thing in memory
+            relaxation = converge(incumbent, control, self._pool)
+            share, rate, cuts = relaxation.share(), relaxation.rate(), []
+            if relaxation.sifted and len(instance.units) > _WIDE * len(incumbent.best.units):
+                # A dive is over long before such cuts are solved.
+                self._regions, self._share, self._rate = [], share, rate
+                plan = incumbent.best.units
+                self._take(
+                    [self._pool.submit(self._improving().improve, instance.units, plan, 0, True)]
+                )
+            if not control.expired():
+                cuts = relaxation.cuts(instance)
+                if not instance.is_covering:
+                    self._relaxation, self._root = relaxation, relaxation.bound()[1]
+            del relaxation  # the largest thing in memory
+        regions = [Region(instance.units, tuple(cuts), incumbent.bound, grounds=incumbent.grounds)]
+        if instance.is_covering and not control.expired():
             on_bound = incumbent.raise_bound
             if relaxed := solving.relax(
-                instance, incumbent.best, cuts, self._share, 2, control, on_bound
+                instance, incumbent.best, cuts, share, 2, control, on_bound
             ):
-                self._regions = regions_of(instance, relaxed.binding)
-        elif self._relaxation and not control.expired():
-            self._root = self._relaxation.bound()[1]
+                regions = regions_of(instance, relaxed.binding)
+        return Learned(regions, share, rate)
 
-    def run(self, rounds: float) -> None:
+    def run(self, rounds: float, learned: Learned | None) -> Learned:
         incumbent, instance = self._incumbent, self._instance
+        self._regions, self._share, self._rate = learned or self._relax()
         sizes = [len(region.units) for region in self._regions]
         # Where one region is most of the work, its first search runs beside its first round.
-        self._lopsided = max(sizes, default=0) > max(0.8 * sum(sizes), _SMALL)
-        if instance.is_covering and not self._lopsided:
+        self._lopsided = max(sizes, default=0) > max(0.8 * sum(sizes), _LARGE_REGION)
+        if instance.is_covering and not self._lopsided and not learned:
             self._improve((self._window(region), incumbent.best.units) for region in self._regions)
         while not self._control.expired() and rounds > 0:
             before, rounds = (incumbent.best, incumbent.bound), rounds - 1
@@ -90,18 +117,19 @@ class Search:
                 "plan %g, bound %g, open %s", incumbent.best.value, incumbent.bound, still_open
             )
             hopeless = any(region.stalled for region in self._regions)
-            endless = self._control.deadline == math.inf or len(instance.units) < _SMALL / 10
+            endless = self._control.deadline == math.inf or len(instance.units) < _FEW_UNITS
             if hopeless and endless and before == (incumbent.best, incumbent.bound):
-                return
+                break
+        return Learned(self._regions, self._share, self._rate)
 
     def _settle(self) -> None:
         """Give a round to the open regions that have had the fewest, and to the plan."""
         instance, plan, still_open = self._instance, self._incumbent.best, self._open()
         effort = min((region.effort for region in still_open), default=0)
         due = sorted((r for r in still_open if r.effort == effort), key=lambda r: -len(r.cuts))
-        self._bounds = {region: region.bound for region in self._regions}
+        self._risen = {region: (region.bound, region.grounds) for region in self._regions}
         widest = sorted(due, key=lambda r: r.bound - r.part_of(instance, plan).value)[:1]
-        large = not instance.is_covering and sum(c.size for c in instance.commodities) > _SMALL
+        large = not instance.is_covering and sum(c.size for c in instance.commodities) > _FEW_NODES
         diving, submit = self._dives_left > 0 and bool(effort or large), self._pool.submit
         searches = [
             submit(self._improving().improve, self._window(region), plan.units, effort, diving)
@@ -121,7 +149,8 @@ class Search:
         if dived:
             self._dives_left = _VAIN_DIVES if gained[0] else self._dives_left - 1
         self._regions = [tasks[r].result() if r in tasks else r for r in self._regions]
-        self._incumbent.raise_bound(sum(region.bound for region in self._regions))
+        self._risen = {region: (region.bound, region.grounds) for region in self._regions}
+        self._add_up()
 
     def _bound(self, region: Region, plan: Solution, seed: int) -> Region:
         instance, control = self._instance, self._control
@@ -131,7 +160,8 @@ class Search:
             self._relaxation.take_in(0.005, control, plan)
             if not control.expired():
                 bound, self._root = self._relaxation.bound()
-                self._incumbent.raise_bound(bound)
+                grounds = self._relaxation.grounds(bound) if control.certify else ()
+                self._incumbent.raise_bound(bound, grounds)
         local, on_bound = instance_of(region, instance, plan), partial(self._raise_bound, region)
         bounding = Bounding(local, self._share, control, seed, on_bound, self._root)
         return bounding.settle(replace(region, best=region.answer(instance, plan)))
@@ -185,8 +215,9 @@ class Search:
         )
 
     def _improve(self, windows_and_starts: Iterable[tuple[Cells, Cells]]) -> None:
-        improving = self._improving()
-        self._take([self._pool.submit(improving.improve, *task, 0) for task in windows_and_starts])
+        if tasks := list(windows_and_starts):
+            improving = self._improving()
+            self._take([self._pool.submit(improving.improve, *task, 0) for task in tasks])
 
     def _take(self, tasks: list[Future[Exchange]]) -> list[bool]:
         incumbent, gained = self._incumbent, []
@@ -195,9 +226,15 @@ class Search:
             gained.append(exchange.known is not None and incumbent.offer(units, exchange.known))
         return gained
 
-    def _raise_bound(self, region: Region, bound: float) -> None:
+    def _raise_bound(self, region: Region, bound: float, grounds: Grounds = ()) -> None:
         with self._lock:
-            bound = self._instance.rounded(bound)
-            if bound > self._bounds.get(region, np.inf):
-                self._bounds[region] = bound
-                self._incumbent.raise_bound(sum(self._bounds.values()))
+            if region in self._risen:  # HiGHS may be heard from after its round
+                was, before = self._risen[region]
+                now = max(was, self._instance.rounded(bound)), stronger(before, grounds)
+                self._risen[region] = now
+                if now[0] > was or now[1] is not before:
+                    self._add_up()
+
+    def _add_up(self) -> None:
+        grounds = tuple(part for _, own in self._risen.values() for part in own)
+        self._incumbent.raise_bound(sum(bound for bound, _ in self._risen.values()), grounds)

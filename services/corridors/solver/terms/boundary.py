@@ -31,29 +31,37 @@ def added(grid: Grid, before: Mask, after: Mask, cells: Cells) -> int:
 
 
 def fillers(instance: Instance, wanted: Mask) -> Mask:
-    """The cells that some best plan may hold: those `wanted` by a route, and those that fill holes.
+    """The cells that some best plan may hold: those `wanted` by a route, and those that fill holes."""
+    return instance.for_sale & np.isinf(_given_up(instance, wanted))
+
+
+def _given_up(instance: Instance, wanted: Mask) -> Floats:
+    """The round in which each cell is shown to be of no use, if it ever is.
 
     Giving up a cell with m held sides adds 2m - 4 to the boundary. So a cell that no route uses is
     never needed if that cannot outweigh its cost, and its neighbours then have one side less.
     """
     grid, penalty = instance.land.grid, instance.weights.boundary
-    if instance.land.unit is not None:
-        return instance.for_sale
-    possible = instance.for_sale | instance.given
-    cells = cells_of(instance.for_sale & ~wanted)
-    while len(cells):
+    rounds, count = np.where(instance.for_sale | instance.given, np.inf, 0.0), 0
+    possible, cells = rounds > 0, cells_of(instance.for_sale & ~wanted)
+    while len(cells) and instance.land.unit is None:
         gain = penalty * (2 * held_sides(grid, possible, cells) - 4)
         cells = cells[gain <= instance.weights.cost * instance.cost[cells]]
-        possible[cells] = False
+        possible[cells], rounds[cells] = False, (count := count + 1)
         around = np.unique(neighbours(grid, cells))
         around = around[around >= 0]
         around = around[possible[around] & instance.for_sale[around] & ~wanted[around]]
         cells = around.astype(np.int32)
-    return possible & instance.for_sale
+    return rounds
 
 
 def sides(instance: Instance, units: Cells) -> tuple[Floats, Indices, Indices]:
     """The boundary that each unit would add alone, and the two units at each edge among them."""
+    return _sides(instance, units)[:3]
+
+
+def _sides(instance: Instance, units: Cells) -> tuple[Floats, Indices, Indices, Cells, Indices]:
+    """Also the first cell at each of those edges, and its side there: south, or east."""
     grid, column = instance.land.grid, np.full(len(instance.given), -1)
     column[units] = np.arange(len(units))
     column = np.r_[instance.spread(column), -1]
@@ -61,7 +69,33 @@ def sides(instance: Instance, units: Cells) -> tuple[Floats, Indices, Indices]:
     own, other = column[cells][:, None], column[neighbours(grid, cells)]
     added = (other != own).sum(axis=1) - 2 * held_sides(grid, instance.given, cells)
     cell, side = np.nonzero((other[:, :2] >= 0) & (other[:, :2] != own))
-    return np.bincount(own[:, 0], added, len(units)).astype(float), own[cell, 0], other[cell, side]
+    alone = np.bincount(own[:, 0], added, len(units)).astype(float)
+    return alone, own[cell, 0], other[cell, side], cells[cell], side
+
+
+def multipliers(
+    whole: Instance, instance: Instance, units: Cells, duals: Floats | None
+) -> tuple[Floats, Floats]:
+    """For each edge across the rows, and down the columns: m, where it adds m (a - b) or more.
+
+    Among `units`, they come from the `duals` of `state`'s rows. Elsewhere they point from the cell
+    that is surer to be held, which repeats the argument for the cells that were given up.
+    """
+    grid, top = whole.land.grid, 2.0 * len(whole.given)
+    rank = _given_up(whole, instance.for_sale).clip(max=top)
+    rank += instance.cells_in(units) + 2 * instance.given
+    framed = np.pad(rank.reshape(grid.height, grid.width), 1)
+    east, south = (
+        -np.sign(np.diff(framed[1:-1], axis=1)),
+        -np.sign(np.diff(framed[:, 1:-1], axis=0)),
+    )
+    if duals is not None:
+        cells, side = _sides(instance, units)[3:]
+        row, column = np.divmod(cells, grid.width)
+        own = (duals / instance.weights.boundary - 1).clip(-1, 1)
+        south[row[side == 0] + 1, column[side == 0]] = own[side == 0]
+        east[row[side == 1], column[side == 1] + 1] = own[side == 1]
+    return east, south
 
 
 def state(form: Formulation) -> "cp.Expression":

@@ -1,7 +1,8 @@
 """A share of the scenarios: each species may have some of its scenarios waived."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -58,6 +59,14 @@ def waived(instance: Instance, routes: Mapping[int, Route]) -> set[int]:
         for keys, waivers, _ in instance.choices
         for key in sorted(keys, key=lambda key: routes[key].amount)[:waivers]
     }
+
+
+def without(instance: Instance, keys: Collection[int]) -> Instance:
+    """The instance that is left once these scenarios are waived."""
+    if not instance.choices:
+        return instance
+    kept = tuple(c for c in instance.commodities if c.key not in keys)
+    return replace(instance, commodities=kept, choices=())
 
 
 def is_met(commodity: Commodity, route: Route) -> bool:

@@ -1,5 +1,5 @@
 "use strict";
-// Unpacks what payload.py packed. Users' text reaches the page only through `make`, as text.
+// Unpacks what map_data.py packed. Users' text reaches the page only through `make`, as text.
 
 const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
@@ -58,6 +58,13 @@ async function readChains(demand) {
 
 async function readPainting(painting) {
   return { ...painting, codes: await inflate(painting.codes) };
+}
+
+// Gives, for a cell, the sentences that the result has about it, if any.
+async function readRemarks({ cells, textOf, texts }) {
+  const [steps, positions] = await Promise.all([unpack(cells), unpack(textOf)]);
+  const remarked = runningTotal(steps);
+  return (cell) => texts[positions[remarked.indexOf(cell)]];
 }
 
 // Gives, for a cell, its cost if it is new and the species at each level of need.

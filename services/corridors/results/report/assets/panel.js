@@ -4,6 +4,7 @@ class Panel {
   static async open() {
     const [base, ...layers] = await Promise.all([data.base, ...data.layers].map(readPainting));
     const panel = new Panel(base, layers, data.needs && (await readNeeds(data.needs)));
+    panel.remarks = await Promise.all((data.remarks ?? []).map(readRemarks));
     panel.redraw();
     return panel;
   }
@@ -108,6 +109,7 @@ class Panel {
     const lines = [
       make("p", {}, make("b", {}, code || this.base.legend.length ? this.base.labels[code] : "Cell"),
         make("br"), `Row ${rowOf(cell)}, column ${columnOf(cell)}`, make("br"), `x ${x}, y ${y}`),
+      ...this.remarks.map((of) => of(cell)).filter(Boolean).map((text) => make("p", {}, text)),
       ...this.layers.filter((layer) => layer.codes[cell])
         .map((layer) => make("p", {}, `${layer.name}: ${layer.labels[layer.codes[cell]]}`)),
     ];

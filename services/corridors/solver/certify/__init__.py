@@ -1,0 +1,1 @@
+"""Write out the grounds of a bound, as a certificate that `corridors.certificate` can check."""
