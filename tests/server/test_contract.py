@@ -75,6 +75,22 @@ def test_solve_gives_the_optimum_and_verify_judges_any_plan(way, capsys):
     assert "Protea: holds 1 of 2 required" in capsys.readouterr().out
 
 
+def test_a_plan_in_units_is_certified_and_put_in_order(way, capsys):
+    folder = way.folder / "study"
+    write_raster(folder / "units.tif", np.array([[1, 2, 3, 3]] * 3, np.uint8))
+    (folder / "pu.dat").write_text("id,cost\n1,1\n2,5\n3,2\n")
+    units = {"path": "units.tif", "table": "pu.dat"}
+    study = way.study(land={"units": units}, species={"dispersal": "square 2"}, goal={"chains": 1})
+    result = way.result("solve", study, "--certify")
+    assert result.cost == result.summary["certified_bound"] == 3
+    found = way.result("prioritise", study, result.folder / "plan.tif", "--budget", 1, out="first")
+    lines = (found.folder / "priorities.csv").read_text().splitlines()
+    assert [line.split(",")[:5] for line in lines[1:]] == [
+        ["1", "2", "2", "2", "2000"],
+        ["3", "2", "2", "2", "2010"],
+    ]
+
+
 def test_assess_reviews_the_reserves(way):
     write_raster(way.folder / "study" / "parks.tif", MAPS[1])
     study = way.study(land={"protected": "parks.tif"}, goal={"chains": 9})

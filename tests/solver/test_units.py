@@ -1,16 +1,15 @@
 """Planning units of several cells, under every goal, against brute force."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import given, settings
 
 from corridors import solver
 from corridors.model import Control, InputError
 from corridors.results import check_plan
-from tests.support.goals import GOALS, study
+from tests.support.goals import GOALS, in_units, study
 from tests.support.landscapes import seeds
 
 
@@ -18,16 +17,10 @@ from tests.support.landscapes import seeds
 @settings(max_examples=3)
 @given(seeds)
 def test_a_unit_is_bought_whole_and_the_optimum_equals_brute_force(goal, seed):
-    problem, truth = study(seed, goal)
-    land = problem.land
-    assume(not land.locked_in.any())
-    cells = np.arange(land.grid.size, dtype=np.int32)
-    parcel = np.where(
-        land.for_sale, np.random.default_rng(seed).integers(4, size=len(cells)), ~cells
-    )
-    unit = np.array([cells[parcel == own][0] for own in parcel])
-    best = truth.values[(truth.held == truth.held[:, unit]).all(axis=1)].min()
-    problem = replace(problem, land=replace(land, unit=unit))
+    problem, truth = in_units(*study(seed, goal), seed)
+    land, best, unit = problem.land, truth.best, problem.land.unit
+    for index, graph in enumerate(problem.graphs):
+        assert set(graph.essential) - set(np.flatnonzero(land.locked_in)) == truth.essential(index)
     if best == math.inf:
         with pytest.raises(InputError, match="no plan can"):
             solver.solve(problem, Control(threads=1))

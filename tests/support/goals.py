@@ -1,9 +1,11 @@
 """Every goal, alone and combined, and small random studies under each."""
 
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
 
+from corridors.graph_builder import build_graph
 from corridors.model import Goal
 from tests.support.variations import BruteForce, random_study
 
@@ -71,3 +73,18 @@ def study(seed, goal):
             )
     problem = replace(problem, goal=replace(goal, **limits))
     return problem, BruteForce(problem)
+
+
+def in_units(problem, truth, seed):
+    """The same with cells grouped at random into units, and its brute force."""
+    land, cells = problem.land, np.arange(problem.land.grid.size, dtype=np.int32)
+    parcel = np.random.default_rng(seed).integers(4, size=len(cells))
+    parcel = np.where(land.for_sale & ~land.locked_in, parcel, ~cells)
+    land = replace(land, unit=np.array([cells[parcel == own][0] for own in parcel]))
+    graphs = tuple(build_graph(graph.demand, land, problem.goal) for graph in problem.graphs)
+    truth, whole = copy(truth), (truth.held == truth.held[:, land.unit]).all(axis=1)
+    truth.held, truth.values, truth.cost = (
+        own[whole] for own in (truth.held, truth.values, truth.cost)
+    )
+    truth.amounts, truth.best = truth.amounts[:, whole], float(truth.values.min())
+    return replace(problem, land=land, graphs=graphs), truth

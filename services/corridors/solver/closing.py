@@ -31,7 +31,7 @@ _GRACE = 0.3  # for that, however late it is
 def new_cells(whole: Instance, incumbent: Incumbent) -> Cells:
     instance, best = incumbent.instance, incumbent.best
     held = instance.holding(best.units)
-    if (instance.given & ~whole.given).any():
+    if (instance.given[whole.units] & (whole.cost[whole.units] == 0)).any():
         held = _without_idle(whole, incumbent, None).held
     return cells_of(held & ~whole.land.protected)
 
@@ -70,9 +70,9 @@ def plan_of(
 
 def _without_idle(whole: Instance, incumbent: Incumbent, control: Control | None) -> Candidate:
     """The answer and the free units that routes need. While `control` lasts, its own go too."""
-    best, free = incumbent.best, whole.units[incumbent.instance.given[whole.units]]
-    candidate = Candidate(whole, np.r_[best.units, free], best)
+    best, given = incumbent.best, whole.units[incumbent.instance.given[whole.units]]
+    candidate = Candidate(whole, np.r_[best.units, given], best)
     if control:
         trim(candidate, best.units[np.argsort(-whole.cost[best.units], kind="stable")], control)
-    trim(candidate, free, Control(threads=1))
+    trim(candidate, given[whole.cost[given] == 0], Control(threads=1))
     return candidate

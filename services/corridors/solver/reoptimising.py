@@ -23,15 +23,15 @@ from corridors.solver.presolve import presolved, restricted
 from corridors.solver.search.regions import Region, regions_of
 from corridors.solver.search.search import Learned, search
 
-_ROUNDS = 4
+_ROUNDS, _CUT_ROUNDS = 4, 20
 
 
 class Solved:
     """Threads may share it."""
 
-    def __init__(self, incumbent: Incumbent, learned: Learned | None) -> None:
+    def __init__(self, incumbent: Incumbent, learned: Learned | None, control: Control) -> None:
         self._instance, self._best, self._gap = incumbent.instance, incumbent.best, incumbent.gap
-        self._offset, self._learned = incumbent.offset, learned
+        self._offset, self._learned, self._control = incumbent.offset, learned, control
         self._narrowed: dict[int, tuple[Instance, Learned] | None] = {}
         self._lock = threading.Lock()
 
@@ -73,20 +73,24 @@ class Solved:
     def _reduced(self) -> solving.ReducedCosts:
         assert self._learned
         cuts = [cut for region in self._learned.regions for cut in region.cuts]
+        control, best, share = Control(threads=1), self._best, self._learned.share
+        if relaxed := solving.relax(self._instance, best, cuts, share, _CUT_ROUNDS, self._control):
+            cuts = [*relaxed.binding, *cuts]
         anything = replace(self._best, value=math.inf)  # a dearer plan may hold any unit
-        return solving.reduced_costs(self._instance, anything, cuts, Control(threads=1))
+        return solving.reduced_costs(self._instance, anything, cuts, control)
 
     def _within(self, value: float, control: Control) -> tuple[Instance, Learned] | None:
         """The instance that holds every plan up to this value, if it is far smaller."""
         if not self._learned or not self._instance.is_covering or math.isinf(value):
             return None
         with self._lock:
-            # Margins go up by powers of two, so that a few instances serve every unit.
+            # Margins go up by powers of the root of two, so that a few instances serve every unit.
             margin = value - self._offset - self._reduced.bound + SLACK * abs(value) + 1e-300
-            power = math.ceil(math.log2(max(margin, 1e-4 * self._best.size, 1e-300)))
+            power = math.ceil(2 * math.log2(max(margin, 1e-4 * self._best.size, 1e-300)))
             if power not in self._narrowed:
                 control = replace(control, deadline=control.deadline + 2 * control.remaining())
-                self._narrowed[power] = self._narrow(self._reduced.bound + 2.0**power, control)
+                most = self._reduced.bound + 2.0 ** (power / 2)
+                self._narrowed[power] = self._narrow(most, control)
             return self._narrowed[power]
 
     def _narrow(self, most: float, control: Control) -> tuple[Instance, Learned] | None:

@@ -78,7 +78,7 @@ class _Replacing:
 
         incumbent = Incumbent(instance, first, control.gap, report)
         terms = replace(control, deadline=time.monotonic() + _FIRST_SHARE * control.remaining())
-        self._solved = Solved(incumbent, search(incumbent, terms))
+        self._solved = Solved(incumbent, search(incumbent, terms), terms)
         self._best = best = _best_of(whole, incumbent)
         # Where the plan is as good as any, it stands for the best, free and idle units included.
         given = Candidate(whole, whole.units_for(plan), first).solution()
@@ -173,7 +173,7 @@ class _Replacing:
         return Best(found.cells, found.value, found.lower_bound, routes)
 
     def _take(self, found: Best, unit: int | None = None) -> None:
-        """Its bound is for that unit. Its plan serves every unit in which it differs from the best."""
+        """Its bound is for that unit. Its plan serves each unit where it is unlike the best."""
         others, gaining = self._other, []
         if found.cells is not None:
             held = self._problem.land.held(found.cells)

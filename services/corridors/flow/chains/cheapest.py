@@ -26,11 +26,8 @@ def scarcity(network: Network, moves: Moves, limit: int, reward: float) -> tuple
     """The duals of the cheapest chains: a charge on each node, and the least that a chain pays."""
     everywhere = np.ones(len(network.cell), bool)
     enter, leave, ends = _cheapest(network, moves, everywhere, limit, reward)[1]
-    first, last = slice(network.layer[1]), slice(network.layer[-2], None)
-    charge = (leave - enter - moves.node_price).clip(0)
-    charge[first] += (enter[first] - ends[0]).clip(0)
-    charge[last] += (ends[1] - leave[last]).clip(0)
-    return charge, float(ends[1] - ends[0])
+    enter[: network.layer[1]], leave[network.layer[-2] :] = ends
+    return (leave - enter - moves.node_price).clip(0), float(ends[1] - ends[0])
 
 
 def _cheapest(

@@ -20,6 +20,7 @@ UNIT_TABLE = Columns(
     ("id",),
     ("cost", "status", "xloc", "yloc"),
     (("pu_?id|pu|planning_unit|unit(_id)?", "id"), ("price", "cost")),
+    spaced=True,
 )
 _STATUS = {"available": 0, "in": 2, "locked in": 2, "out": 3, "locked out": 3}
 _STATUS_REMEDY = "write 0 for available, 2 for locked in or 3 for locked out, as Marxan does"

@@ -42,6 +42,7 @@ class Columns:
     optional: tuple[str, ...] | None = None  # None: any others
     aliases: tuple[tuple[str, str], ...] = ()  # each a regular expression, and the name it means
     also: str = ""  # a regular expression for further columns that are read
+    spaced: bool = False  # its values hold no spaces, so spaces may be all that parts them
 
     def named(self, header: Sequence[str]) -> list[str]:
         names = [column_key(cell) for cell in header]
@@ -108,7 +109,10 @@ def read_table(
     elif content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{name} is an old or encrypted Excel file", "save it as .xlsx or CSV")
     else:
-        lines, decimal = _csv_lines(name, decode(name, content, diagnostics.notes), columns)
+        text = decode(name, content, diagnostics.notes)
+        if columns.spaced and not set(text) & set(_DELIMITERS):
+            text = re.sub(r"(?<=\S) +(?=\S)", "\t", text)
+        lines, decimal = _csv_lines(name, text, columns)
     start = _header_position(lines, columns)
     if start is None:
         raise _no_header(name, lines, columns)

@@ -1,4 +1,4 @@
-"""For any valid plan: the order in which to buy it, by when, and what each unit would cost to lose."""
+"""For any valid plan: the order of purchase, the deadlines, and the replacement costs."""
 
 import math
 import time

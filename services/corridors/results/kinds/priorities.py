@@ -194,4 +194,5 @@ class Priorities(BaseResult):
         return Chart("Money spent", "Secured (% of the whole plan's)", series)
 
     def __repr__(self) -> str:
-        return f"<Priorities: {counted(len(self._units), 'unit')} in {counted(len(self.steps) - 1, 'step')}>"
+        units, steps = counted(len(self._units), "unit"), counted(len(self.steps) - 1, "step")
+        return f"<Priorities: {units} in {steps}>"

@@ -53,7 +53,7 @@ def words(summary: Summary, table: Table, value: float) -> list[str]:
     if open_ := summary["unproven_units"]:
         return [
             *said,
-            f"For {counted(open_, 'unit')}, the replacement cost is the best found, and comes with a bound.",
+            f"For {counted(open_, 'unit')}, the replacement cost is unproven, and has a bound.",
         ]
     return [*said, "Every replacement cost is proven."]
 

@@ -3,7 +3,7 @@
 Three things can be meant, each implying the one before:
 
 USED       the species' chains in the proof pass through the cell, though others might do as well
-NEEDED     without that one cell, or its unit, the rest of the plan holds fewer of its chains, however rerouted
+NEEDED     without its unit, the rest of the plan holds fewer of its chains, however rerouted
 ESSENTIAL  without it, all other land together cannot meet the species' requirement
 """
 

@@ -18,7 +18,7 @@ def ids_of(land: Land, cells: Cells) -> NDArray[Any]:
 
 
 def units_in(land: Land, cells: Cells) -> tuple[Cells, NDArray[np.intp]]:
-    """The units that own these cells, in the order of their ids; and each cell's place among them."""
+    """The units that own these cells, by id; and each cell's place among them."""
     units = distinct(land.units_of(cells))
     order = np.argsort(ids_of(land, units), kind="stable")
     return units[order], np.argsort(order)[np.searchsorted(units, land.units_of(cells))]

@@ -121,16 +121,16 @@ class Relaxation:
         return sifting.from_cuts(commodity, self._scope, cuts)
 
     def _widen(self, tolerance: float) -> bool:
-        """Let in the units that are cheapest for their worth. True if the bound lost much by them."""
+        """Let in the units that are cheapest for their worth. True if they mattered much."""
         instance, master, networks = self.instance, self._master, self.method.networks
         reduced, units = master.bought(self._bound()[1]), master.units
         cost = master.bought(self.method.model.cost) + self.rate() * instance.cost[units]
         order = np.argsort(reduced / np.maximum(cost, 1e-9 * self._unit), kind="stable")
         order = order[~self._scope[units[order]]]
         if self.sifted:
-            order = order[reduced[order] < 0][: self._scope[units].sum() // 2 + 100]
+            order = order[reduced[order] < 0][: self._scope[units].sum() // 2 + sifting.SPARE_UNITS]
         else:
-            order = order[: sifting.FIRST_SCOPE * len(self._plan) + 100]
+            order = order[: sifting.FIRST_SCOPE * len(self._plan) + sifting.SPARE_UNITS]
         self._scope = self._scope | instance.cells_in(units[order]) | (self.share() > 1e-3)
         if self.sifted:
             members = [

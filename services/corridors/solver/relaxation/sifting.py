@@ -16,6 +16,7 @@ from corridors.solver.relaxation.networks import Joining, Member, Start
 
 _NODES = 20_000  # in a commodity, from which it pays
 FIRST_SCOPE = 2  # times a plan's units, beside those
+SPARE_UNITS = 100  # that may be let in, however small the plan is
 MOST_WEIGHT = 0.25  # of dual steps: longer ones make many more cells seem worth their cost
 
 

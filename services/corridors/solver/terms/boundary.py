@@ -31,7 +31,7 @@ def added(grid: Grid, before: Mask, after: Mask, cells: Cells) -> int:
 
 
 def fillers(instance: Instance, wanted: Mask) -> Mask:
-    """The cells that some best plan may hold: those `wanted` by a route, and those that fill holes."""
+    """The cells that some best plan may hold: those `wanted` by a route, or that fill holes."""
     return instance.for_sale & np.isinf(_given_up(instance, wanted))
 
 
