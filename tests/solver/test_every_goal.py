@@ -12,7 +12,7 @@ from corridors.flow.general import cell_disjoint
 from corridors.model import Control, Goal, InputError
 from corridors.results import check_plan
 from corridors.results.verify.flows import goal_faults
-from corridors.solver.relaxation import networks, relaxation
+from corridors.solver.relaxation import networks, relaxation, sifting
 from corridors.solver.search import bounding, search
 from tests.support.goals import GOALS, STRICT, study
 from tests.support.landscapes import seeds
@@ -57,7 +57,9 @@ def test_the_search_for_large_models_keeps_a_true_bound(goal, arcs, seed):
     if truth.best == math.inf:
         return
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(search, "_SMALL", 0)
+        patch.setattr(search, "_FEW_NODES", 0)
+        patch.setattr(sifting, "_NODES", 0)
+        patch.setattr(sifting, "SPARE_UNITS", 1)
         patch.setattr(bounding, "_MOST_COLUMNS", 0)
         patch.setattr(networks, "_ALL_ARCS", 0)
         patch.setattr(relaxation, "_MOST_NODES", arcs)

@@ -7,6 +7,7 @@ plan, and the demands that called for them join the working set. That repeats un
 feasible plan is close enough to the bound.
 """
 
+import math
 import threading
 import time
 from collections.abc import Collection, Sequence
@@ -76,7 +77,8 @@ class Search:
         self._working: dict[str, Graph] = {}
         self._best: Plan | None = None
         self._traced: dict[str, Cells] | None = None  # where the best plan is the solver's own
-        self._proven = False
+        self._proven = self._cut_short = False
+        self._repair_seconds, self._added = 0.0, 0.04  # the share of a plan that its repair added
 
     def run(self, keep_traces: bool) -> tuple[Plan, Review, Notes]:
         """A verified plan, whose proofs are in its review."""
@@ -96,61 +98,83 @@ class Search:
     def _search(self) -> None:
         control, everything = self.control, self.demands.places
         few = len(self.shards) == 1 or sum(s.open_nodes for s in self.shards) <= FEW_NODES
-        repair_seconds, added = 0.0, 0.04  # the share of the last plan that its repair added
         if self.earlier.bound or not few:
-            began, first = time.monotonic(), no_cells() if control.start is None else control.start
+            first = no_cells() if control.start is None else control.start
             unchecked = [key for key in everything if key not in self.earlier.met]
             self._repair(np.union1d(first, cells_of(self._forced)).astype(np.int32), unchecked)
-            repair_seconds = (time.monotonic() - began) / 2
+            self._repair_seconds /= 2
             if self._close_enough():
                 return
         self._hold(everything if few else self.earlier.binding)
         start = control.start
-        while not (self._best and (self._close_enough() or self._out_of_time(repair_seconds))):
-            rest = [key for key in everything if key not in self._working]
-            terms = replace(
-                control, start=self._plan().cells if start is None and self._best else start
+        while not (self._best and (self._close_enough() or self._out_of_time())):
+            keys, start = (
+                list(self._working),
+                self._plan().cells if start is None and self._best else start,
             )
-            # While repairs add much, the working set is far from whole, and not worth a long solve.
-            last = not rest or not added
-            if rest:
-                gap = max(_HEADROOM * control.gap, added / 3)
-                seconds = max(0.0, control.remaining() - repair_seconds) / (1 if last else 3)
-                terms = replace(terms, gap=gap, deadline=time.monotonic() + seconds)
-            keys, solved = list(self._working), self._solve_working_set(terms, not rest)
-            began, start = time.monotonic(), None
-            value = self._repair(solved.cells, rest)
-            repair_seconds = time.monotonic() - began
-            added = relative_gap(value, solved.value) if len(self._working) > len(keys) else 0.0
-            if len(self._working) == len(keys) and self._plan().cells is solved.cells:
+            solved, start = self._solve_working_set(start), None
+            grew = len(self._working) > len(keys)
+            if not grew and np.array_equal(self._plan().cells, solved.cells):
                 self._traced = {k: p.chains for k, p in zip(keys, solved.proofs, strict=True)}
                 self._best = replace(self._plan(), notes=solved.notes)
             best = self._plan().value
             self._proven = solved.status == "optimal" and best <= solved.value * (1 + _ROUNDING)
-            if last and len(self._working) == len(keys):
+            if not grew and not self._cut_short:
                 return
 
-    def _solve_working_set(self, terms: Control, whole: bool) -> Plan:
-        bound = self.bound
+    def _solve_working_set(self, start: Cells | None) -> Plan:
+        """Its plans are checked against the other demands as they come near its bound.
+
+        It goes on for as long as those add little to them.
+        """
+        control, keys, bound = self.control, list(self._working), self.bound
+        rest = [key for key in self.demands.places if key not in self._working]
+        # While repairs add much, the working set is far from whole, and not worth a long solve.
+        due, self._cut_short = max(_HEADROOM * control.gap, self._added / 3), False
+        seconds = max(0.0, control.remaining() - self._repair_seconds)
+        turn_ends = time.monotonic() + seconds / 3 if self._added else math.inf
+        latest, checked, lock, ended = no_cells(), None, threading.Lock(), threading.Event()
+
+        def check(cells: Cells, value: float) -> None:
+            nonlocal checked, due
+            if bound > self.bound:
+                self.bound, self.binding = bound, [*{*keys, *self.binding}]
+            if checked is None or not np.array_equal(cells, checked):
+                checked, repaired = cells, self._repair(cells, rest)
+                self._added = relative_gap(repaired, value) if len(self._working) > len(keys) else 0
+            due = min(control.gap - self._added, 0.8 * relative_gap(value, bound))
+            if self._added > (1 - _HEADROOM) * control.gap:
+                self._cut_short = True
 
         def watch(progress: Progress) -> None:
-            nonlocal bound
+            nonlocal bound, latest
             bound = max(bound, progress.lower_bound or 0.0)
-            if whole:
-                self.control.report(progress)
-            else:  # its plans may fail other demands
-                self.control.report(Progress("solving", 0, 0, self._plan().value, bound))
+            latest = latest if progress.cells is None else progress.cells
+            if not rest:
+                return control.report(progress)
+            with lock:  # its plans may fail other demands
+                if progress.value is not None and not ended.is_set() and not stop():
+                    late = checked is None and time.monotonic() > turn_ends
+                    if late or relative_gap(progress.value, bound) <= due:
+                        check(latest, progress.value)
+                control.report(Progress("solving", 0, 0, self._plan().value, bound))
 
         def stop() -> bool:
-            settled = not whole and relative_gap(self._plan().value, bound) < self.control.gap
-            return settled or self.control.interrupted()
+            settled = rest and relative_gap(self._plan().value, bound) < control.gap
+            return bool(settled) or self._cut_short or control.interrupted()
 
         known = self.bound if self.goal.minimises_cost_alone else 0.0
-        terms = replace(terms, known_bound=known, report=watch, interrupted=stop)
+        terms = replace(control, start=start, known_bound=known, report=watch, interrupted=stop)
+        if rest:
+            terms = replace(terms, gap=_HEADROOM * control.gap, deadline=time.monotonic() + seconds)
         land = replace(self.land, locked_in=self._forced)
         solved = solver.solve(Problem(land, self.goal, tuple(self._working.values())), terms)
-        if solved.lower_bound > self.bound:
-            self.bound, self.binding = solved.lower_bound, [*{*self._working, *self.binding}]
+        with lock:
+            ended.set()
+            bound = max(bound, solved.lower_bound)
+            if rest and stop():  # the plans so far are checked, and only the bound is news
+                checked = solved.cells
+            check(solved.cells, solved.value)
         return solved
 
     def _repair(self, cells: Cells, unchecked: Sequence[str]) -> float:
@@ -158,6 +182,7 @@ class Search:
 
         Each step serves the worst scenario of each species, which tends to serve its others too.
         """
+        began = time.monotonic()
         while violated := self.demands.violated(unchecked, self.land.held(cells)):
             worst: dict[str, Violation] = {}
             for one in sorted(violated, key=lambda one: (-one.missing, one.nodes)):
@@ -170,6 +195,7 @@ class Search:
             self.control.report(
                 Progress(f"serving {len(unchecked):,} more demands", 0, 0, value, self.bound)
             )
+        self._repair_seconds = time.monotonic() - began
         return self._offer(cells)
 
     def _drop_spare_cells(self, keep_traces: bool) -> None:
@@ -237,5 +263,5 @@ class Search:
     def _close_enough(self) -> bool:
         return self._proven or self._gap() <= max(self.control.gap, _ROUNDING)
 
-    def _out_of_time(self, repair_seconds: float) -> bool:
-        return self.control.interrupted() or self.control.remaining() <= 1.5 * repair_seconds
+    def _out_of_time(self) -> bool:
+        return self.control.interrupted() or self.control.remaining() <= 1.5 * self._repair_seconds

@@ -2,18 +2,29 @@
 
 import logging
 import math
+from collections.abc import Iterator
 from concurrent.futures import Executor
+from dataclasses import replace
 
-from corridors.model import Control, Floats
-from corridors.solver.heuristics.rounding import rounded
+import numpy as np
+
+from corridors.model import Cells, Control, Floats, distinct
+from corridors.solver.benders.cuts import period_cuts
+from corridors.solver.candidate import Candidate
+from corridors.solver.heuristics.local_search import LocalSearch
+from corridors.solver.heuristics.rounding import TRACE, rounded
 from corridors.solver.incumbent import Incumbent
-from corridors.solver.instance import Solution
+from corridors.solver.instance import Instance, Solution
+from corridors.solver.presolve import restricted
 from corridors.solver.relaxation.relaxation import STEPS, Relaxation
 
 _REVIEW = 200  # steps between looks at the commodities left out
 _MOST_STEPS = 3_000
 _ACCURACY = 0.006  # of the bound; the cuts that it yields are far more accurate
 _SIFTED_ACCURACY = 0.002  # but for wide ranges they are long, and slow to solve
+# This near its bound, a sifted answer is rounded at every look; and then worth a local search too.
+_NEAR, _SWAP_FROM = 0.008, 0.003
+_EFFORT, _SURE = 32, 0.97
 
 log = logging.getLogger(__name__)
 
@@ -24,9 +35,17 @@ def converge(incumbent: Incumbent, control: Control, pool: Executor) -> Relaxati
     relaxation, rounding = Relaxation(instance, best), None
     steps, reviewed, rounded_at, before = 0, 0, 0, -math.inf
 
-    def round_off(share: Floats, known: Solution) -> Solution:
+    def round_off(share: Floats, known: Solution, effort: int) -> Solution:
         plan = rounded(instance, share, control, known)
+        plan = known if effort and known.better_than(plan) else plan
         if incumbent.gap:  # such a search need not repeat exactly, so the plan need not wait
+            incumbent.take(plan)
+        for units in _swapped(instance, share, plan, effort, control) if effort else ():
+            plan = replace(instance.bought(units), held=plan.held, routes=plan.routes)
+            if incumbent.gap and incumbent.close_enough(plan.value):
+                incumbent.offer(units, plan)
+        plan = Candidate(instance, plan.units, plan).solution() if effort else plan
+        if incumbent.gap:
             incumbent.take(plan)
         return plan
 
@@ -41,7 +60,7 @@ def converge(incumbent: Incumbent, control: Control, pool: Executor) -> Relaxati
         incumbent.raise_bound(bound, relaxation.grounds(bound) if control.certify else ())
         accuracy = _SIFTED_ACCURACY if relaxation.sifted else _ACCURACY
         size = min(abs(value), abs(incumbent.offset + value))
-        margin, near = accuracy * size, abs(value - bound) <= incumbent.gap * size
+        margin, near = accuracy * size, abs(value - bound) <= _NEAR * size
         # Both can rise together for a long time, while the answer is still far from feasible.
         settled, before = abs(value - bound) <= margin and abs(bound - before) <= margin / 2, bound
         if not settled and not relaxation.sifted and steps < reviewed + _REVIEW:
@@ -52,13 +71,32 @@ def converge(incumbent: Incumbent, control: Control, pool: Executor) -> Relaxati
             *(steps, relaxation.method.size, value, bound, best.value, added),
         )
         last = (settled and not added) or steps > _MOST_STEPS - _REVIEW
-        if last or steps >= 1.5 * rounded_at or (near and relaxation.sifted and not added):
+        near &= relaxation.sifted and not added and instance.is_covering
+        busy = rounding is not None and bool(incumbent.gap) and not rounding.done()
+        if last or (not busy and (near or steps >= 1.5 * rounded_at)):
             if rounding:
                 incumbent.take(rounding.result())
             best, rounded_at = incumbent.best, steps
-            rounding = pool.submit(round_off, relaxation.share(), best)
+            swaps = last or (bool(incumbent.gap) and abs(value - bound) <= _SWAP_FROM * size)
+            effort = _EFFORT * (near and swaps) * (1 + 3 * last)
+            rounding = pool.submit(round_off, relaxation.share(), best, effort)
         if last:
             break
     if rounding:
         incumbent.take(rounding.result())
     return relaxation
+
+
+def _swapped(
+    instance: Instance, share: Floats, plan: Solution, effort: int, control: Control
+) -> Iterator[Cells]:
+    """Ever better plans. With large targets, only a search among the undecided units is quick."""
+    sure = plan.units[share[plan.units] > _SURE]
+    units = np.setdiff1d(distinct(instance.units[share[instance.units] > TRACE], plan.units), sure)
+    local = restricted(instance, sure, units, plan)
+    first = Candidate(local, np.intersect1d(plan.units, units), plan).solution()
+    cuts = [cut for commodity in local.commodities for cut in period_cuts(local, commodity)]
+    for found in LocalSearch(local, units, first, share, cuts, 0).better(
+        first.units, effort, control
+    ):
+        yield distinct(sure, found.units)

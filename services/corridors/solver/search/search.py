@@ -31,7 +31,6 @@ _VAIN_DIVES = 2  # in a row, after which other searches take their place
 _FEW_NODES = 3_000  # branching comes before any other search
 _LARGE_REGION = 3_000  # units
 _FEW_UNITS = 300  # more rounds of heuristics would find nothing new
-_WIDE = 20  # units for each one in the plan
 _NEIGHBOURHOODS = 4  # in each round
 
 log = logging.getLogger(__name__)
@@ -79,13 +78,6 @@ class Search:
         else:
             relaxation = converge(incumbent, control, self._pool)
             share, rate, cuts = relaxation.share(), relaxation.rate(), []
-            if relaxation.sifted and len(instance.units) > _WIDE * len(incumbent.best.units):
-                # A dive is over long before such cuts are solved.
-                self._regions, self._share, self._rate = [], share, rate
-                plan = incumbent.best.units
-                self._take(
-                    [self._pool.submit(self._improving().improve, instance.units, plan, 0, True)]
-                )
             if not control.expired():
                 cuts = relaxation.cuts(instance)
                 if not instance.is_covering:
