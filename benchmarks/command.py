@@ -70,7 +70,9 @@ def faults_of(study: Path, out: Path, referee: Path | None) -> list[str]:
 
 
 def landscape(folder: Path, **sizes: int) -> Path:
-    """Write a synthetic study, and return its study file."""
+    """Write a synthetic study, unless the folder has one already, and return its study file."""
+    if (folder / "study.toml").exists():
+        return folder / "study.toml"
     flags = [f"--{name}={value}" for name, value in sizes.items()]
     generator = Path(__file__).with_name("landscape.py")
     subprocess.run([sys.executable, generator, folder, *flags], check=True)

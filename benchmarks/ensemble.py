@@ -142,11 +142,12 @@ def workers(folder: Path, args: argparse.Namespace) -> Iterator[Line]:
 
 def large(folder: Path, args: argparse.Namespace) -> Iterator[Line]:
     sizes, peaks = _sizes(args) | {"species": 10 * args.species}, []
-    for count in (args.many // 5, args.many):
-        study, out = (
-            landscape(folder / f"study{count}", **sizes, scenarios=count),
-            folder / f"out{count}",
-        )
+    whole = landscape(folder / "study", **sizes, scenarios=args.many)
+    fifth = [f"gcm{model:02}" for model in range(1, args.many + 1, 5)]
+    fewer = whole.with_name("fewer.toml")
+    fewer.write_text(whole.read_text().replace("[maps]", f"[maps]\nscenarios = {fifth}"))
+    for count, study in ((len(fifth), fewer), (args.many, whole)):
+        out = folder / f"out{count}"
         done = run("solve", study, out, f"--time-limit={LARGE_SECONDS}")
         gap, what = done.summary["gap"], f"{sizes['species']:,} species, {count} scenarios"
         figure = f"{done.seconds:.0f} s, cost {done.summary['cost']:g}, gap {gap:.2%}"
@@ -202,7 +203,7 @@ def main() -> int:
     parser.add_argument(
         "--withhold", type=int, help="the new scenario: 1 is the harshest; default: the last"
     )
-    parser.add_argument("--keep", type=Path, help="a new folder for the studies, results and logs")
+    parser.add_argument("--keep", type=Path, help="a folder for the studies, results and logs")
     args = parser.parse_args()
     args.withhold = args.withhold or args.scenarios + 1
     if unknown := set(args.names) - set(benchmarks):

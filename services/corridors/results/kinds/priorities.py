@@ -122,7 +122,7 @@ class Priorities(BaseResult):
             Layer(
                 "Step",
                 step,
-                {n: f"Step {n}" for n in np.unique(table["step"]).tolist()},
+                {n: str(n) for n in np.unique(table["step"]).tolist()},
                 wording.STEP,
                 True,
             ),

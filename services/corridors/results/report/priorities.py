@@ -43,7 +43,8 @@ def words(summary: Summary, table: Table, value: float) -> list[str]:
         f" {steps[0]['species_secured']:,} with the reserves alone and"
         f" {steps[-1]['species_secured']:,} with the whole plan.",
         f"{counted(now.sum(), 'unit')}, at a cost of {number(table['cost'][now].sum())}, must be"
-        f" protected from {first}. The others can wait, if unbought land stays intact until then.",
+        f" protected from the first period, {first}. Any others can wait, if unbought land stays"
+        " intact until then.",
     ]
     if summary["best_value"] < value - 1e-6 * abs(value):
         said.append(
