@@ -8,18 +8,20 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from corridors.model import Control, VerificationError, distinct
+from corridors.model import Control, VerificationError, cells_of, distinct
 from corridors.solver.benders import solving
 from corridors.solver.benders.cuts import missed_cuts
 from corridors.solver.candidate import Candidate
+from corridors.solver.heuristics import local_search
 from corridors.solver.heuristics.diving import dive
+from corridors.solver.heuristics.local_search import LocalSearch
 from corridors.solver.incumbent import Incumbent
 from corridors.solver.relaxation import relaxation as relaxing
 from corridors.solver.relaxation.relaxation import Relaxation
 from corridors.solver.search.regions import Region, grow
 from tests.support.covering import Case, instance_for, relaxed, settled
 from tests.support.goals import GOALS, study
-from tests.support.landscapes import least_cost, seeds
+from tests.support.landscapes import least_cost, seeds, tangled_problem
 
 
 @given(seeds)
@@ -58,6 +60,20 @@ def test_every_plan_meets_every_cut(seed):
     case = Case(seed)
     cuts = case.some_cuts() + relaxed(case.instance, 100).cuts(case.instance)
     assert cuts and case.meet(cuts)
+
+
+@settings(max_examples=15)
+@given(seeds)
+def test_every_plan_meets_the_cuts_of_a_search_among_some_units(seed):
+    case = Case(seed, tangled_problem(seed))
+    instance = case.instance
+    start = Candidate(instance, instance.units_for(cells_of(case.plans[0]))).solution()
+    units = distinct(start.units, instance.units[case.rng.random(len(instance.units)) < 0.3])
+    with patch.object(local_search, "_MANY", 0):
+        search = LocalSearch(instance, units, start, case.share, (), 0)
+        list(search.better(start.units, 1, Control(threads=1)))
+    assume(search.cuts)
+    assert case.meet(search.cuts)
 
 
 @given(seeds)

@@ -10,15 +10,16 @@ from scipy import sparse
 
 from corridors.flow.chains.cheapest import cheapest_chains
 from corridors.flow.chains.essential import critical_nodes
-from corridors.flow.chains.max_flow import no_chains, reroute, trace
-from corridors.flow.commodity import Commodity
+from corridors.flow.chains.max_flow import earliest_cut, no_chains, reroute, trace
+from corridors.flow.commodity import Commodity, Places
 from corridors.flow.general.cell_disjoint import arc_model_of
 from corridors.flow.general.engines import CirculationEngine, ProgramEngine
 from corridors.flow.general.greedy import greedy_chains
 from corridors.flow.general.max_flow import maximum_flow, moves_of
 from corridors.flow.general.program import Program
+from corridors.flow.network import minimal_cut
 from corridors.flow.route import Route, route_of_chains
-from corridors.model import Cells, Flows, Mask, no_cells
+from corridors.model import Cells, Floats, Flows, Mask, no_cells
 
 SECONDS = 10.0  # for one integer program of Definition 2
 
@@ -81,6 +82,19 @@ class Router:
         """Some cells that every full route in `held` uses, where that is quick to tell."""
         return self._engine.critical(held) if isinstance(self._engine, _Chains) else no_cells()
 
+    def bottlenecks(self, held: Mask) -> list[tuple[Places, Floats]]:
+        """Why the last route, which was within `held`, fell short: nodes, and what each can pass.
+
+        For chains they are cuts. For a generalised flow they hold only within the focus, and so
+        can guide a search but give no bound.
+        """
+        if isinstance(self._engine, _Chains):
+            return self._engine.cuts(held)
+        if isinstance(self._engine, ProgramEngine) and self.commodity.kind == "generalised":
+            cells, worth = self._engine.worth(held)
+            return [(cells.astype(np.int64), worth)]
+        return []
+
     def _without_search(self, held: Mask, known: Route | None) -> Route:
         commodity = self.commodity
         options = [commodity.witness, known.chains if known else None]
@@ -129,6 +143,14 @@ class _Chains:
             ]
         price = float(commodity.chain_prices(chains).sum()) if commodity.priced else 0.0
         return Route(len(chains), price, chains, ceiling=count, least=True)
+
+    def cuts(self, held: Mask) -> list[tuple[Places, Floats]]:
+        commodity, own = self._commodity, self._network
+        network, full = commodity.network(), np.flatnonzero(earliest_cut(own, self._flow))
+        wall = ~held.take(network.cell)
+        wall[commodity.nodes_at(commodity.places(own, full))] = True
+        found = (np.flatnonzero(minimal_cut(network, wall, late)) for late in (False, True))
+        return [(commodity.places(network, at), np.ones(len(at))) for at in found]
 
     def critical(self, held: Mask) -> Cells:
         network, limit = self._network, int(self._commodity.limit)

@@ -40,10 +40,14 @@ def most_chains(network: Network, limit: int) -> Cells:
     return network.cell[trace(network, flow)]
 
 
-def earliest_cut(network: Network) -> Mask:
-    """The nodes of the minimum cut that lies nearest the first period."""
-    flow, count = no_chains(network), len(network.cell)
-    reroute(network, flow, np.ones(count, bool), count)
+def earliest_cut(network: Network, flow: ChainFlow | None = None) -> Mask:
+    """The nodes of the minimum cut that lies nearest the first period.
+
+    Given a maximum `flow` through some of the nodes, it is a cut among those.
+    """
+    count = len(network.cell)
+    if flow is None:
+        reroute(network, flow := no_chains(network), np.ones(count, bool), count)
     unseen = flow.busy.copy()
     _sweep(network, flow, flow.idle.copy(), unseen, 1, 0)
     busy, unseen = (

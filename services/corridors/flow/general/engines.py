@@ -12,7 +12,7 @@ from corridors.flow.general.greedy import greedy_flow
 from corridors.flow.general.min_cost_flow import Circulation
 from corridors.flow.general.program import Program, Solution
 from corridors.flow.route import Route
-from corridors.model import Floats, Flows, Mask
+from corridors.model import Cells, Floats, Flows, Mask
 from corridors.model.ranks import reaches
 
 _DWARFS = 1e4  # times every price: beside such a reward, one linear program loses sight of them
@@ -72,6 +72,12 @@ class ProgramEngine:
             best = min(fullest, traded, key=lambda route: route.rank(commodity))
             return replace(best, least=fullest.least and traded.least)
         return self._fullest(open_, seconds, only_in_full)
+
+    def worth(self, held: Mask) -> tuple[Cells, Floats]:
+        """Cells and amounts that bound any land's flow, and add up to the most that `held` gives."""
+        cells, limit = self.model.slot_cell, self.commodity.limit
+        worth = self._relaxation.solve(held[cells], -self.model.arrival(), 0.0, limit).worth
+        return (cells[:0], np.empty(0)) if worth is None else (cells[worth > 0], worth[worth > 0])
 
     def _fullest(self, open_: Mask, seconds: float, only_in_full: bool) -> Route:
         """As much as possible, and that at the least price."""

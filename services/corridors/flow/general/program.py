@@ -19,6 +19,7 @@ _LARGEST_COST = 1e4  # as HiGHS sees it, so that prices still count beside a lar
 class Solution:
     sent: Floats | None  # on each arc; None if nothing was found
     bound: float  # on the cost: infinite if there is no such flow
+    worth: Floats | None = None  # of each slot in full, by the duals of a relaxation
 
 
 class Program:
@@ -53,4 +54,6 @@ class Program:
         highs.set_costs(arcs, self._cost[arcs])
         found = highs.run(Control(time.monotonic() + seconds, threads=1))
         sent = None if found.x is None else np.where(found.x > 1e-11, found.x, 0.0) * self._unit
-        return Solution(sent, found.bound * scale * self._unit)
+        duals = None if found.duals is None else -found.duals[: len(self._room)] * self._room
+        worth = None if duals is None else duals.clip(0) * scale * self._unit
+        return Solution(sent, found.bound * scale * self._unit, worth)

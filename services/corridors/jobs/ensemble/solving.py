@@ -19,7 +19,7 @@ from corridors.model import Cells, Goal, InputError, Land, Problem, Progress
 from corridors.results import Result, Source
 from corridors.results.ensemble.cost_drivers import KINDS, cost_drivers
 
-_LINKS_A_SECOND = 100_000  # traced, verified and written
+_LINKS_A_SECOND = 150_000  # traced, verified and written
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,19 +5,21 @@ A missing chain is one more thing that can be bought, at its penalty.
 
 import math
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
 from corridors.flow.routing import Router
 from corridors.model import Cells, Control, Floats, Mask
-from corridors.solver.benders.cuts import Cut, rows_of, violated_cuts
+from corridors.solver.benders.cuts import Cut, Pool, cut_through, rows_of, violated_cuts
 from corridors.solver.candidate import Candidate
 from corridors.solver.heuristics.row_weighting import Allowance, Index, Rows, search_rows
-from corridors.solver.instance import SLACK, Indices, Instance, Solution, Terms, base_of, needs_arcs
+from corridors.solver.instance import SLACK, Indices, Instance, Solution, Terms, base_of
 from corridors.solver.terms import boundary
 
 _LEAN = 0.3
+_MANY = 100  # chains, from which a deep cut is not worth a maximum flow of its own
 _WORK_PER_UNIT = 200_000  # at an effort of 1: about 50 steps
 _FADE = 0.9  # of the weights, after each spell
 _MAX_ROWS = 2_500
@@ -28,7 +30,8 @@ _GRAIN = 256  # whole counts in a typical capacity, where amounts are not whole
 def suits(instance: Instance) -> bool:
     """Whether cuts, and whole shortfalls, tell all."""
     simple = all(
-        not needs_arcs(c) and (c.in_chains or math.isinf(c.reward)) for c in instance.commodities
+        not c.priced and c.kind != "all-periods" and (c.in_chains or math.isinf(c.reward))
+        for c in instance.commodities
     )
     return simple and not instance.choices and all(w == Terms(cost=1.0) for w, _ in instance.limits)
 
@@ -50,6 +53,7 @@ class LocalSearch:
         self._routers, scope = [Router(c) for c in instance.commodities], instance.holding(units)
         for router in self._routers:
             router.focus(scope)
+        self._routes = dict(best.routes)
         self._grain = 1 if all(c.in_chains for c in instance.commodities) else _GRAIN
         self._random = np.random.default_rng(seed)
         self._missing: dict[int, tuple[int, slice]] = {}  # chains given up, and columns for more
@@ -97,7 +101,8 @@ class LocalSearch:
                 return
             found = instance.bought(units[held[: len(units)]])
             if not instance.is_covering:
-                found = Candidate(instance, found.units, best).solution()
+                stale = {key: replace(own, least=False) for key, own in self._routes.items()}
+                found = Candidate(instance, found.units, replace(best, routes=stale)).solution()
             if not found.feasible or not found.better_than(best):  # its running sums can drift
                 return
             yield (best := found)
@@ -131,17 +136,29 @@ class LocalSearch:
                 commodity = router.commodity
                 least, columns = self._missing.get(commodity.key, (0, slice(0)))
                 wanted = base_of(commodity) - least - int(held[columns].sum())
-                if wanted > 0 and router.route(land).amount < wanted:
-                    found = violated_cuts(instance, commodity, land, self._share, _LEAN, 1, wanted)
-                    cuts += found or violated_cuts(
-                        instance, commodity, land, self._share, 0.0, 1, wanted
-                    )
-                    work_left -= work_to_cut(commodity.size, wanted / commodity.typical_capacity)
-                    missed = True
+                if wanted <= 0 or self._holds(router, land, wanted):
+                    continue
+                missed, amount = True, wanted / commodity.typical_capacity
+                if commodity.kind == "generalised" or (commodity.in_chains and amount >= _MANY):
+                    found = router.bottlenecks(land)
+                    cuts += Pool(c for one in found for c in cut_through(instance, commodity, *one))
+                    work_left -= work_to_cut(commodity.size, _MANY)
+                    continue
+                deep = violated_cuts(instance, commodity, land, self._share, _LEAN, 1, wanted)
+                cuts += deep or violated_cuts(
+                    instance, commodity, land, self._share, 0.0, 1, wanted
+                )
+                work_left -= work_to_cut(commodity.size, amount)
             if not cuts:
                 return not missed
             self._add(cuts, held)
         return False
+
+    def _holds(self, router: Router, land: Mask, wanted: float) -> bool:
+        route = self._routes.get(key := router.commodity.key)
+        if route is None or route.amount < wanted or not land.take(route.cells).all():
+            route = self._routes[key] = router.route(land)
+        return route.amount >= wanted
 
     def _clear(self) -> None:
         none = np.empty(0, np.int32)

@@ -77,7 +77,9 @@ class NetworkSet:
         index, single = np.zeros(0, np.uint32), np.zeros(0, np.float32)
         start, parts = np.zeros(1, np.uint32), np.zeros(PARTS + 1, np.uint32)
         kinds = parts, start, single, index, single, index, single, single, single, single
-        self.layout = Networks(*kinds, first=start, head=index, price=single, gain=single)
+        self.layout = Networks(
+            *kinds, first=start, tail=index, head=index, price=single, gain=single
+        )
         self.flows = Flows(*[np.zeros((3, 0), np.float32)] * 7)
 
     @property
@@ -217,6 +219,7 @@ class NetworkSet:
         self.layout = old._replace(
             part=firsts[np.abs(np.r_[0, work][firsts] - wanted).argmin(axis=1)].astype(np.uint32),
             first=first,
+            tail=merged(old.tail, tail),
             head=head,
             price=merged(old.price, price) if self._priced else old.price,
             gain=gain,

@@ -62,6 +62,7 @@ class Networks(NamedTuple):
     in_step: Singles
     out_step: Singles
     first: Index  # of each node's arcs
+    tail: Index
     head: Index
     price: Singles  # empty if no arc has one
     gain: Singles  # likewise
@@ -147,7 +148,7 @@ def step_part(
 ) -> float:
     """Return the price paid. Each loop over nodes has few arrays, so that it is vectorised."""
     parts, layer, base, short, layer_step, columns_of, capacities, node_prices = networks[:8]
-    in_steps, out_steps, first, head, price, gain = networks[8:]
+    in_steps, out_steps, first, tail, head, price, gain = networks[8:]
     move, stay, arrive, leave, charge, reward, scratch = flows
     inflow, outflow, worth, leaving = scratch[0], scratch[1], arrive[0], leave[0]
     reflected, load, dual, weight = columns.reflected, columns.load[part], setting[0], setting[3]
@@ -157,17 +158,16 @@ def step_part(
     _step_rows(columns, rows, setting, part, 0.0)
     for period in range(parts[part], parts[part + 1]):
         nodes, spent = slice(layer[period], layer[period + 1]), _ZERO
-        for node in range(layer[period], layer[period + 1]):
-            here, total = leaving[node], _ZERO
-            for arc in range(first[node], first[node + 1]):
-                there, old = head[arc], moving[arc]
-                factor, due = gain[arc] if gains else _ONE, price[arc] if priced else _ZERO
-                new = max(old + arc_step * (factor * worth[there] - here - weight * due), _ZERO)
-                new += new - old
-                moving[arc] = new + pull * (anchor[arc] - new)
-                total, spent = total + new, spent + new * due
-                inflow[there] += factor * new
-            outflow[node] = total
+        for arc in range(first[layer[period]], first[layer[period + 1]]):
+            here, there, old = tail[arc], head[arc], moving[arc]
+            factor, due = gain[arc] if gains else _ONE, price[arc] if priced else _ZERO
+            new = max(
+                old + arc_step * (factor * worth[there] - leaving[here] - weight * due), _ZERO
+            )
+            new += new - old
+            moving[arc], spent = new + pull * (anchor[arc] - new), spent + new * due
+            inflow[there] += factor * new
+            outflow[here] += new
 
         flow, own, fee, node_price = (
             stay[0, nodes],

@@ -13,10 +13,11 @@ import numpy as np
 from corridors.flow.chains.max_flow import no_chains, reroute
 from corridors.flow.commodity import Commodity
 from corridors.flow.general.max_flow import maximum_flow
+from corridors.lp.highs import Highs
 from corridors.model import Cells, Control, Floats, Threads
 from corridors.solver.benders.cuts import Cut, Pool, period_cuts, violated_cuts
 from corridors.solver.benders.master import Master
-from corridors.solver.benders.solving import ReducedCosts
+from corridors.solver.benders.solving import Multipliers, ReducedCosts
 from corridors.solver.grounds import Grounds
 from corridors.solver.instance import Instance, Solution
 from corridors.solver.relaxation import lagrangian, sifting
@@ -42,6 +43,7 @@ class Relaxation:
         self._outside = {c.key: c for c in instance.commodities if c.key not in listed}
         self._violations = Counter[int]()
         self._plan, self._scope = best.units, instance.holding(best.units)  # see `sifting`
+        self._binding: list[Cut] = []  # in the last `cut_bound`
         self._charged: list[lagrangian.Charged] | None = None  # by the answer's multipliers
         self._cuts = Pool(cut for c in self._outside.values() for cut in period_cuts(instance, c))
         self.method = FirstOrder(self._master, self._unit)
@@ -169,6 +171,25 @@ class Relaxation:
         bound, reduced = self._bound()
         least = bound + np.maximum(self._master.bought(reduced), 0)
         return bound, ReducedCosts(self._master.units, least)
+
+    def cut_bound(self, control: Control) -> tuple[float, Grounds]:
+        """For a covering instance. HiGHS weighs the cuts afresh, which clears the steps' noise.
+
+        It sees only the sifted units, but the bound from its multipliers counts them all.
+        """
+        master, instance = self._master, self.instance
+        cuts = list(Pool([*self._binding, *self.cuts(instance)]))
+        units = master.units[self._scope[master.units]]
+        small = Master(instance, units, instance.bought(self._plan), cuts)
+        duals = Highs(small.model, small.unit, relaxed=True, presolve="off").run(control).duals
+        if duals is None:
+            return -math.inf, ()
+        duals = -duals[small.cut_rows]
+        self._binding = [cut for cut, dual in zip(cuts, duals, strict=True) if dual > 0]
+        duals = np.r_[np.zeros(len(master.model.row_lower)), duals[duals > 0]]
+        bound = master.model.with_rows(*master.rows(self._binding)).dual_bound(duals)[0]
+        argument = Multipliers(instance.rounded(bound), master, self._binding, duals)
+        return bound, (argument,) if control.certify else ()
 
     def grounds(self, bound: float) -> Grounds:
         """Of that `bound`."""

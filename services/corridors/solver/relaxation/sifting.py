@@ -57,7 +57,7 @@ def widened(member: Member, was: Start, scope: Mask, charge: Floats, onward: Flo
     tail, head = at[was.tail], at[was.head]
     # Idle arcs make way. They are priced in again as soon as they could gain.
     gain = was.nodes[1, was.head] - was.nodes[2, was.tail]
-    kept = (was.move > 0) | (gain > 1e-4)
+    kept = (was.move > 1e-5) | (gain > 1e-4)
     added = fresh[new.tail]
     tail, head, move = (
         np.r_[old[kept], other[added]]

@@ -23,8 +23,8 @@ _MOST_STEPS = 3_000
 _ACCURACY = 0.006  # of the bound; the cuts that it yields are far more accurate
 _SIFTED_ACCURACY = 0.002  # but for wide ranges they are long, and slow to solve
 # This near its bound, a sifted answer is rounded at every look; and then worth a local search too.
-_NEAR, _SWAP_FROM = 0.008, 0.003
-_EFFORT, _SURE = 32, 0.97
+_NEAR, _SWAP_FROM = 0.008, 0.002
+_EFFORT, _SURE = 16, 0.97
 
 log = logging.getLogger(__name__)
 
@@ -32,8 +32,8 @@ log = logging.getLogger(__name__)
 def converge(incumbent: Incumbent, control: Control, pool: Executor) -> Relaxation:
     """Roundings run beside the steps, ever more rarely."""
     instance, best = incumbent.instance, incumbent.best
-    relaxation, rounding = Relaxation(instance, best), None
-    steps, reviewed, rounded_at, before = 0, 0, 0, -math.inf
+    relaxation, rounding, tried = Relaxation(instance, best), None, False
+    steps, reviewed, added, weighed, rounded_at, before = 0, 0, 0, 0, 0, -math.inf
 
     def round_off(share: Floats, known: Solution, effort: int) -> Solution:
         plan = rounded(instance, share, control, known)
@@ -63,7 +63,11 @@ def converge(incumbent: Incumbent, control: Control, pool: Executor) -> Relaxati
         margin, near = accuracy * size, abs(value - bound) <= _NEAR * size
         # Both can rise together for a long time, while the answer is still far from feasible.
         settled, before = abs(value - bound) <= margin and abs(bound - before) <= margin / 2, bound
-        if not settled and not relaxation.sifted and steps < reviewed + _REVIEW:
+        near &= relaxation.sifted and instance.is_covering
+        if near and steps >= weighed + _REVIEW:
+            weighed, (bound, grounds) = steps, relaxation.cut_bound(control)
+            incumbent.raise_bound(bound, grounds)
+        if not settled and not (relaxation.sifted and added) and steps < reviewed + _REVIEW:
             continue
         reviewed, added = steps, relaxation.take_in(0.03, control, best, control.threads)
         log.debug(
@@ -71,13 +75,15 @@ def converge(incumbent: Incumbent, control: Control, pool: Executor) -> Relaxati
             *(steps, relaxation.method.size, value, bound, best.value, added),
         )
         last = (settled and not added) or steps > _MOST_STEPS - _REVIEW
-        near &= relaxation.sifted and not added and instance.is_covering
         busy = rounding is not None and bool(incumbent.gap) and not rounding.done()
         if last or (not busy and (near or steps >= 1.5 * rounded_at)):
             if rounding:
                 incumbent.take(rounding.result())
             best, rounded_at = incumbent.best, steps
-            swaps = last or (bool(incumbent.gap) and abs(value - bound) <= _SWAP_FROM * size)
+            swaps = last or (
+                bool(incumbent.gap) and abs(value - bound) <= _SWAP_FROM * size and tried
+            )
+            tried |= near
             effort = _EFFORT * (near and swaps) * (1 + 3 * last)
             rounding = pool.submit(round_off, relaxation.share(), best, effort)
         if last:
