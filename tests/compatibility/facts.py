@@ -17,11 +17,13 @@ _STORED = "status cost lower_bound gap summary map essential cells grid species 
 # The members that the docs list. All others are private.
 MEMBERS = {
     "Assessment": "summary species essential grid describe write",
+    "Audit": "ok faults certified_bound lower_bound value describe",
     "Changes": "summary gained lost species describe write",
     "Connectivity": "max_flow flow cost map flows bottleneck summary describe write",
     "EnsembleOptions": "__init__ scenarios_met scenario_shares sweep_chains sweep_thresholds "
     "sweep_dispersals alternatives margin robust_gap robust_time_limit",
     "EnsembleResult": "complete robust scenarios frequency plans fares summary describe",
+    "Priorities": "status table steps summary describe write",
     "Progress": "stage done total value lower_bound",
     "Result": f"{_STORED} describe write _repr_html_",
     "StoredResult": f"{_STORED} describe _repr_html_",
@@ -107,7 +109,11 @@ def commands(command=None, title="corridors"):
 def study_keys():
     from corridors.inputs import settings
 
-    others = {"a layer": settings.LayerSettings, "the species table": settings.Traits}
+    others = {
+        "a layer": settings.LayerSettings,
+        "the units": settings.UnitSettings,
+        "the species table": settings.Traits,
+    }
     for title, section in (settings.SECTIONS | others).items():
         for name, schema in section.model_json_schema()["properties"].items():
             key = f"key {name} of {title}"

@@ -59,6 +59,8 @@ def write_study(folder):
     write_raster(folder / "patches.tif", np.select([columns == 0, columns == 7], [1.0, 2.0]))
     (folder / "traits.csv").write_text("species,chains\nheath,\nprotea,9\n")
     (folder / "study.toml").write_text(STUDY)
+    write_raster(folder / "units.tif", (4 * rows + columns // 2).astype(np.int32))
+    (folder / "in-units.toml").write_text(STUDY.replace("[land]", '[land]\nunits = "units.tif"'))
     add_scenario(folder, "mild")
     add_scenario(folder, "severe")
     return folder / "study.toml"
@@ -84,6 +86,10 @@ def run_locally(folder):
     made["connectivity"] = corridors.connectivity(
         path.with_name("patches.tif"), resistance=path.with_name("cost.tif"), flow=2
     )
+    made["certified"] = corridors.solve(path.with_name("in-units.toml"), certify=True)
+    made["priorities"] = corridors.prioritise(
+        path.with_name("in-units.toml"), made["certified"], steps=2
+    )
     for name, result in made.items():
         result.write(out / name)
     changes = corridors.compare(out / "shortfall", out / "plan")
@@ -97,10 +103,12 @@ def run_locally(folder):
     corridors.rerun(path, out / "nights", workers=1)
     return {
         "Assessment": made["assessment"],
+        "Audit": corridors.audit(path.with_name("in-units.toml"), out / "certified"),
         "Changes": changes,
         "Connectivity": made["connectivity"],
         "EnsembleOptions": options,
         "EnsembleResult": ensemble,
+        "Priorities": made["priorities"],
         "Progress": heard[-1],
         "Result": made["plan"],
         "StoredResult": corridors.open_result(out / "plan"),
@@ -131,6 +139,7 @@ def run_remotely(client, folder):
     run(api.SolveRequest, "solve", study=study).wait()
     plan = client.upload({"plan.tif": folder / "results" / "plan" / "plan.tif"})
     run(api.VerifyRequest, "verify", study=study, plan=plan).wait()
+    run(api.PrioritiseRequest, "prioritise", study=study, plan=plan, steps=2).wait()
     run(api.SolveTradeoffRequest, "tradeoff", study=study, points=2).wait()
     patches = client.upload({"patches.tif": path.with_name("patches.tif")})
     run(api.MeasureConnectivityRequest, "connectivity", files=patches, patches="patches.tif").wait()
@@ -157,7 +166,9 @@ def named_study(folder, without=None):
     files = {
         path.relative_to(folder).as_posix(): hashlib.sha256(path.read_bytes()).hexdigest()
         for path in sorted(folder.rglob("*.*"))
-        if path.name != "patches.tif" and not (without and without in path.name)
+        if path.name != "patches.tif"
+        and "units" not in path.name
+        and not (without and without in path.name)
     }
     named = [{"path": path, "sha256": digest} for path, digest in files.items()]
     return {"files": named, "study_file": "study.toml"}

@@ -28,7 +28,8 @@ def audited(study, out, capsys):
 def test_an_audit_gives_the_bound_and_loads_no_solver(solved):
     script = (
         "import sys; from corridors.cli.main import run; assert not run(sys.argv[1:]); "
-        "print({'numba', 'highspy', 'cvxpy', 'scipy.optimize', 'corridors.solver'} & {*sys.modules})"
+        "print({'numba', 'highspy', 'cvxpy', 'scipy.optimize', 'corridors.solver'} "
+        "& {*sys.modules})"
     )
     line = [sys.executable, "-c", script, "audit", *map(str, solved), "--json"]
     answer, loaded = subprocess.run(line, check=True, capture_output=True).stdout.splitlines()

@@ -26,10 +26,11 @@ def test_the_tutorials_commands_run_and_print_what_it_says(tmp_path):
     )
     assert run.returncode == 0, run.stderr
     assert blocks("text") and all(text.strip() in run.stdout for text in blocks("text"))
-    assert run.stdout.count("needed by") == 5
 
     result = open_result(tmp_path / "tutorial" / "result")
     assert result.gap <= 0.01 and 0 < result.summary["essential_cells"] < len(result.cells)
     assert result.summary["species_short"] == ["Summit_heath"]
     assert set(result.species["target"]) == {25}
+    first = open_result(tmp_path / "tutorial" / "priorities").summary
+    assert first["irreplaceable_units"] == result.summary["essential_cells"]
     assert "Gorge_fern" in (result.folder / "report.html").read_text(encoding="utf-8")

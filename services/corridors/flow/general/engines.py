@@ -74,7 +74,7 @@ class ProgramEngine:
         return self._fullest(open_, seconds, only_in_full)
 
     def worth(self, held: Mask) -> tuple[Cells, Floats]:
-        """Cells and amounts that bound any land's flow, and add up to the most that `held` gives."""
+        """Cells and amounts that bound any land's flow, and sum to the most that `held` gives."""
         cells, limit = self.model.slot_cell, self.commodity.limit
         worth = self._relaxation.solve(held[cells], -self.model.arrival(), 0.0, limit).worth
         return (cells[:0], np.empty(0)) if worth is None else (cells[worth > 0], worth[worth > 0])
