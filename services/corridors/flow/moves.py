@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numba.cpython.unsafe.numbers import leading_zeros
+from numpy.typing import NDArray
 
 from corridors.flow.jit import inline_jit, int64, jit
 from corridors.flow.network import Network
@@ -43,11 +44,11 @@ def price_and_risk(moves: Moves, tail: int, head: int) -> tuple[float, float]:
 
 @inline_jit
 def _level(length: int) -> int:
-    return 31 - int64(leading_zeros(np.uint32(length)))
+    return 31 - int64(leading_zeros(np.uint32(length)))  # type: ignore[call-arg]
 
 
 @inline_jit
-def minima(values: Floats, longest: int) -> Floats:
+def minima(values: NDArray[np.floating], longest: int) -> Floats:
     """A sparse table: row k has the least of the 2 ** k values from each position on."""
     levels = _level(longest) + 1
     table = np.empty((levels, len(values)))

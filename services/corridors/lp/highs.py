@@ -112,7 +112,7 @@ class Highs:
         cutoff: float = np.inf,
         gap: float = 0.0,
         on_solution: Callable[[Floats], None] | None = None,
-        on_bound: Callable[[float], None] | None = None,
+        on_bound: Callable[[float], object] | None = None,
     ) -> HighsResult:
         """Solve until done or until `control` expires. The callbacks run on another thread.
 

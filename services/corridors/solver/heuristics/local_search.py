@@ -131,7 +131,8 @@ class LocalSearch:
             if not met:
                 self._rows.weight[:] = self._rows.weight * _FADE + 1
                 continue
-            land, cuts, missed = instance.holding(self._units[held[: len(self._units)]]), [], False
+            land = instance.holding(self._units[held[: len(self._units)]])
+            cuts, missed = list[Cut](), False
             for router in self._routers:
                 commodity = router.commodity
                 least, columns = self._missing.get(commodity.key, (0, slice(0)))

@@ -31,7 +31,8 @@ class FirstOrder:
         self._x = np.tile(_singles(np.r_[master.model.lower.clip(0), 1, 0]), (3, 1))
         self._restarts = Restarts(0.5)
         rows = len(master.model.row_lower)
-        self._lay_out(np.arange(rows), np.zeros((3, rows), np.float32))
+        self._active = np.arange(rows)
+        self._lay_out(self._active, np.zeros((3, rows), np.float32))
 
     @property
     def x(self) -> Floats:
@@ -84,7 +85,7 @@ class FirstOrder:
         duals, least = self._all_duals(), self.model.row_lower.copy()
         duals[:, list(retired)], least[list(retired)] = 0, -np.inf
         model = replace(self.model, lower=lower, row_lower=least)
-        self._active = np.setdiff1d(self._active, retired).astype(np.intp)
+        self._active = np.setdiff1d(self._active, list(retired)).astype(np.intp)
         self.model = model.with_rows(*rows) if rows else model
         new = np.arange(len(model.row_lower), len(self.model.row_lower))
         self._lay_out(np.r_[self._active, new], np.pad(duals, ((0, 0), (0, len(new)))))

@@ -24,6 +24,7 @@ from corridors.solver.benders.master import Master
 from corridors.solver.benders.solving import Multipliers
 from corridors.solver.instance import Instance, base_of
 from corridors.solver.relaxation.networks import Member, NetworkSet
+from corridors.solver.relaxation.pdhg import Singles
 
 _LEVELS = 20  # cuts for each typical cost in what a unit pays
 
@@ -80,7 +81,7 @@ def charged(
     return found
 
 
-def _usual(network: Network, flow: Floats, onward: Floats, paid: float) -> Floats:
+def _usual(network: Network, flow: Singles, onward: Floats, paid: float) -> Floats:
     """What the flow still has to pay in each period, on average."""
     usual = np.zeros(len(network.layer) - 1)
     for period, nodes in enumerate(map(slice, network.layer[:-1], network.layer[1:])):

@@ -13,6 +13,7 @@ from corridors.flow.network import Network
 from corridors.model import Floats, Mask
 from corridors.solver.benders.cuts import Cut
 from corridors.solver.relaxation.networks import Joining, Member, Start
+from corridors.solver.relaxation.pdhg import Singles
 
 _NODES = 20_000  # in a commodity, from which it pays
 FIRST_SCOPE = 2  # times a plan's units, beside those
@@ -73,7 +74,7 @@ def _within(
     scope: Mask,
     charge: Floats,
     onward: Floats,
-    reward: Floats,
+    reward: Singles,
 ) -> Joining:
     network, place = commodity.network(scope), np.flatnonzero(scope.take(whole.cell))
     charge, onward, sizes = charge[place], onward[place], np.diff(network.layer)
