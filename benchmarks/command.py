@@ -44,9 +44,13 @@ def corridors_command(*arguments: object) -> Measured:
     )
 
 
-def solved(name: str, study: Path, out: Path, gap: float, limit: float) -> tuple[bool, list[str]]:
+def solved(
+    name: str, study: Path, out: Path, gap: float, limit: float, *flags: str
+) -> tuple[bool, list[str]]:
     """Print a row for one solve to `gap` within `limit`; return whether it ran, and its misses."""
-    run = corridors_command("solve", study, "--out", out, "--gap", gap, "--time-limit", limit)
+    run = corridors_command(
+        "solve", study, "--out", out, "--gap", gap, "--time-limit", limit, *flags
+    )
     if not run.ok:
         return False, [f"{name}: the command failed"]
     summary = json.loads((out / "summary.json").read_text())
@@ -60,6 +64,24 @@ def solved(name: str, study: Path, out: Path, gap: float, limit: float) -> tuple
         f"over {MOST_GB:g} GB": run.gb > MOST_GB,
     }
     return True, [f"{name}: {miss}" for miss, missed in misses.items() if missed]
+
+
+@dataclass(frozen=True)
+class Audited:
+    bound: float
+    shortfall: float  # of that bound, as a share of the reported one
+    seconds: float
+    mb: float
+
+
+def audited(study: Path, out: Path) -> Audited | None:
+    """None unless the result's certificate holds."""
+    if not (run := corridors_command("audit", study, out)).ok:
+        return None
+    summary = json.loads((out / "summary.json").read_text())
+    bound, reported = summary["certified_bound"], summary["lower_bound"]
+    size = (out / "certificate.json.gz").stat().st_size
+    return Audited(bound, (reported - bound) / (abs(reported) or 1), run.seconds, size / 1e6)
 
 
 def faults_of(study: Path, out: Path, referee: Path | None) -> list[str]:

@@ -1,6 +1,6 @@
 """The settings that planners really use, on real maps, each against its target.
 
-    python -m benchmarks.settings DATA [--only NAME ...] [--referee FILE.py]
+    python -m benchmarks.settings DATA [--only NAME ...] [--referee FILE.py] [--certify]
 
 DATA holds the studies victoria/ and andes/, which are other people's data and no part of the
 project. Each run is a whole command that stops at its target gap or its time. Exits 1 if a check
@@ -12,7 +12,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks.command import HEADING, faults_of, solved
+from benchmarks.command import HEADING, audited, faults_of, solved
 
 TARGETS = {  # gap, seconds
     "victoria/far": (0.005, 20),
@@ -26,6 +26,15 @@ TARGETS = {  # gap, seconds
     "andes/far": (0.02, 60),
     "andes/large-target": (0.005, 60),
 }
+UNCERTIFIED = 0.01  # the most of a bound that its certificate may leave out
+
+
+def audit_faults(study: Path, out: Path) -> list[str]:
+    if not (audit := audited(study, out)):
+        return ["the certificate does not hold"]
+    figures = f"{audit.bound:,.6g} | {audit.shortfall:.2%} | {audit.seconds:.1f}"
+    print(f"| its audit, of {audit.mb:.1f} MB | | | {figures} | | |", flush=True)
+    return ["too little of the bound is certified"] if audit.shortfall > UNCERTIFIED else []
 
 
 def main() -> int:
@@ -36,13 +45,16 @@ def main() -> int:
     parser.add_argument("--only", nargs="+", choices=TARGETS, metavar="NAME")
     parser.add_argument("--referee", type=Path, metavar="FILE.py", help="check with its faults()")
     parser.add_argument("--keep", type=Path, metavar="DIR", help="keep the results here")
+    parser.add_argument("--certify", action="store_true", help="audit each bound too")
     options, misses = parser.parse_args(), []
     print(HEADING)
     with tempfile.TemporaryDirectory() as scratch:
         for name in options.only or TARGETS:
             study, out = options.data / f"{name}.toml", Path(options.keep or scratch, name)
-            ran, missed = solved(name, study, out, *TARGETS[name])
+            flags = ["--certify"] if options.certify else []
+            ran, missed = solved(name, study, out, *TARGETS[name], *flags)
             faults = faults_of(study, out, options.referee) if ran else []
+            faults += audit_faults(study, out) if ran and options.certify else []
             misses += [*missed, *(f"{name}: {fault}" for fault in faults)]
     print("", *(misses or ["Every check passed and every target was met."]), sep="\n")
     return bool(misses)

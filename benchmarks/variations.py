@@ -11,10 +11,8 @@ import csv
 import json
 import sys
 import tempfile
-import tomllib
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import rasterio
@@ -22,8 +20,7 @@ from scipy.ndimage import gaussian_filter
 
 import corridors
 from benchmarks.command import HEADING, corridors_command, faults_of, landscape, solved
-
-Settings = dict[str, dict[str, Any]]
+from benchmarks.studies import Settings, settings_of, write_study
 
 
 def cases(plain: corridors.Result, folder: Path, table: Path, chains: int) -> dict[str, Settings]:
@@ -77,24 +74,6 @@ def write_graded_maps(table: Path, folder: Path) -> Path:
         writer.writeheader()
         writer.writerows(row | {"path": names[row["path"]]} for row in rows)
     return folder / "graded.csv"
-
-
-def settings_of(study: Path) -> Settings:
-    """With every path made absolute, so that the study can be written elsewhere."""
-    settings = tomllib.loads(study.read_text())
-    for section in settings.values():
-        for key in section.keys() & {"table", "protected", "transformed", "cost"}:
-            section[key] = str((study.parent / section[key]).resolve())
-    return settings
-
-
-def write_study(path: Path, settings: Settings, changes: Settings) -> Path:
-    lines = []
-    for title in settings | changes:
-        keys = settings.get(title, {}) | changes.get(title, {})
-        lines += [f"[{title}]", *(f"{key} = {json.dumps(value)}" for key, value in keys.items())]
-    path.write_text("\n".join(lines))
-    return path
 
 
 def run_tradeoff(study: Path, out: Path, gap: float, limit: float) -> list[str]:
