@@ -35,9 +35,24 @@ def test_a_marxan_table_gives_prices_and_locks(tmp_path, mark):
     rows = "id,cost,status,xloc,yloc\n7,30,0,1,1\n8,6,2,1,1\n9,5,3,1,1\n44,1,0,1,1\n"
     (tmp_path / "pu.dat").write_text(rows.replace(",", mark))
     land, notes = land_of(tmp_path, {"path": "units.tif", "table": "pu.dat"})
-    assert [land.price(np.flatnonzero(id == IDS)) for id in (7, 8, 0)] == [30, 6, 1]
+    assert [land.price(np.flatnonzero(id == IDS)) for id in (7, 8)] == [30, 6]
     assert (land.locked_in == (IDS == 8).ravel()).all() and not land.usable[5]
     assert "has ids that units.tif lacks: 44" in notes and "no row for 1 unit: 0" in notes
+
+
+@pytest.mark.parametrize("blank", ["", "n/a", "NaN"])
+def test_a_unit_with_no_price_is_never_a_bargain(tmp_path, blank):
+    (tmp_path / "pu.dat").write_text(f"id,cost\n7,{blank}\n8,600\n9,900\n")
+    units = {"path": "units.tif", "table": "pu.dat"}
+    land, notes = land_of(tmp_path, units)
+    assert (land.for_sale == np.isin(IDS, (8, 9)).ravel()).all()
+    assert "2 units with no price, and so never bought: 0, 7" in notes
+    assert load_study(tmp_path / "study.toml").cost_unit == ""
+
+    write_raster(tmp_path / "cost.tif", np.full((3, 4), 250.0))
+    land, notes = land_of(tmp_path, units, cost="cost.tif")
+    assert [land.price(np.flatnonzero(id == IDS)) for id in (7, 8, 0)] == [750, 600, 250]
+    assert "priced by the cost layer: 0, 7" in notes
 
 
 @pytest.mark.parametrize("name", ["parcels.gpkg", "parcels.shp"])
@@ -47,7 +62,9 @@ def test_a_cell_goes_to_the_polygon_that_covers_most_of_it(tmp_path, name, crs):
     write_polygons(tmp_path / name, PARCELS, crs, fields)
     land, notes = land_of(tmp_path, {"path": name, "id": "lot", "cost": "price", "status": "st"})
     assert owners(land) == ["A/1", "A/1", "007", "007"] * 2 + ["=B", "=B", None, None]
-    assert land.cost[:10].tolist() == [2, 2, 1, 1, 2, 2, 1, 1, 0.5, 0.5]
+    assert land.cost[:10].tolist() == pytest.approx(
+        [2, 2, np.nan, np.nan] * 2 + [0.5, 0.5], nan_ok=True
+    )
     assert np.flatnonzero(land.locked_in).tolist() == [8, 9]
     assert "1 unit too small to own a cell, and so never bought: shed" in notes
 

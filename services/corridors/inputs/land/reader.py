@@ -58,6 +58,7 @@ class LandReader:
             if units := self.settings.units and self._units(self.settings.units):
                 locked_in |= units.having(LOCKED_IN)
                 locked_out |= units.having(LOCKED_OUT)
+                cost[units.unpriced(bool(self.settings.cost), self.diagnostics.notes)] = np.nan
         if both := np.count_nonzero(locked_in & locked_out):
             problem = f"{self.study_name} locks {counted(both, 'cell')} both in and out"
             self.diagnostics.add(InputError(problem, "take them out of one of the two layers"))
@@ -109,7 +110,9 @@ class LandReader:
         return np.flatnonzero(selected & land.for_sale).astype(np.int32)
 
     def cost_unit(self) -> str:
-        layer = self.settings.cost
+        layer, units = self.settings.cost, self.settings.units
+        if units and (units.cost or units.table):
+            return ""
         if layer is None or layer.path == AREA:
             return "km²" if layer else "cells"
         with Diagnostics().catching(), open_raster(self.access, self._name(layer.path)) as raster:

@@ -41,6 +41,18 @@ class Units:
         """Their cells."""
         return np.r_[self.status == status, False][self.names.owner]
 
+    def unpriced(self, has_costs: bool, notes: list[str]) -> Mask:
+        """Cells with no price. Beside real prices, the default of 1 a cell would be a gift."""
+        lacking = np.isnan(self.price)
+        lacking &= (self.status != LOCKED_OUT) & ~lacking.all()
+        if lacking.any():
+            so = "priced by the cost layer" if has_costs else "never bought"
+            notes.append(
+                f"{self.name}: {counted(int(lacking.sum()), 'unit')} with no price, and so {so}: "
+                f"{some(map(str, self.names.ids[lacking]), 30)}"
+            )
+        return np.r_[lacking & (not has_costs), False][self.names.owner]
+
     def on(self, land: Land, notes: list[str]) -> Land:
         """The land as it is bought in these units."""
         ids, owner = self.names.ids, self.names.owner
