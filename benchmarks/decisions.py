@@ -33,6 +33,9 @@ def write_blocks(like: Path, path: Path) -> Path:
 
 
 def in_blocks(study: Path, folder: Path, referee: Path | None) -> list[str]:
+    folder.mkdir()
+    for file in study.parent.iterdir():  # a referee looks for the maps beside the study
+        (folder / file.name).symlink_to(file.resolve())
     settings, misses = settings_of(study), list[str]()
     blocks = write_blocks(Path(settings["land"]["cost"]), folder / "blocks.tif")
     land = {"land": {"units": str(blocks)}}
@@ -97,7 +100,8 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as scratch:
         folder = (options.keep or Path(scratch)).resolve()
         folder.mkdir(parents=True, exist_ok=True)
-        misses = in_blocks(options.data / "victoria/all-scenarios.toml", folder, options.referee)
+        victoria = options.data / "victoria/all-scenarios.toml"
+        misses = in_blocks(victoria, folder / "blocks", options.referee)
         for name, limit in PRIORITISE_SECONDS.items():
             study, out = options.data / f"{name}.toml", folder / name / "plan"
             misses += certified(name, study, out)

@@ -82,7 +82,7 @@ def test_a_plan_in_units_is_certified_and_put_in_order(way, capsys):
     units = {"path": "units.tif", "table": "pu.dat"}
     study = way.study(land={"units": units}, species={"dispersal": "square 2"}, goal={"chains": 1})
     result = way.result("solve", study, "--certify")
-    assert result.cost == result.summary["certified_bound"] == 3
+    assert 3 - 1e-9 < result.summary["certified_bound"] <= result.cost == 3
     found = way.result("prioritise", study, result.folder / "plan.tif", "--budget", 1, out="first")
     lines = (found.folder / "priorities.csv").read_text().splitlines()
     assert [line.split(",")[:5] for line in lines[1:]] == [

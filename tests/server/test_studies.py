@@ -12,7 +12,7 @@ from pydantic import BaseModel
 
 from corridors import inputs
 from corridors.graph_builder.storage import read_graphs, write_graphs
-from corridors.inputs.settings import GoalSettings, Traits
+from corridors.inputs.settings import GoalSettings, LayerSettings, Traits, UnitSettings
 from corridors.jobs.ensemble import EnsembleOptions
 from corridors.model import CorridorsError, Kernel
 from corridors.runtime.operations.uploads import Uploads
@@ -37,6 +37,8 @@ def shape_of_key(annotation):
         return [shape_of_key(inner[0])]
     if origin is Literal:
         return set(inner)
+    if annotation is LayerSettings:  # one message serves every layer, planning units included
+        annotation = UnitSettings
     if issubclass(annotation, BaseModel):
         return {key: shape_of_key(f.annotation) for key, f in annotation.model_fields.items()}
     return annotation
