@@ -56,9 +56,12 @@ def solve_graphs(
     source = source_of(study, graphs)
     source = replace(source, settings={**source.settings, "options": options})
     start = study.start if start is None else start
-    control = context.control(limits, start, spent + closing_seconds(problem) * (1 + certify))
+    control = context.control(limits, start, spent + closing_seconds(problem, certify))
     plan = solver.solve(problem, replace(control, certify=certify and covers(study.goal)))
-    extensions = [certified(problem, plan)] if certify else []
+    extensions = []
+    if certify:
+        plan, certificate = certified(problem, plan)
+        extensions.append(certificate)
     if time.monotonic() > ends:
         late = f"The time limit of {limits.time_limit:g} s was too short, and was overrun."
         plan = replace(plan, notes=(*plan.notes, late))
@@ -79,11 +82,12 @@ def source_of(study: Study, graphs: Sequence[Graph]) -> Source:
     )
 
 
-def closing_seconds(problem: Problem) -> float:
+def closing_seconds(problem: Problem, certify: bool = False) -> float:
     """Time to keep back for tracing the chains, checking them and writing the files."""
     links = sum(_width(graph, problem.goal) * graph.core.periods for graph in problem.graphs)
     nodes = sum(graph.demand.habitat.size for graph in problem.graphs)
-    return 0.8 + links / 100_000 + nodes / 5_000_000 + problem.land.grid.size / 1_000_000
+    auditing = 1.5 + nodes / 2_500_000 if certify else 0.0
+    return 0.8 + auditing + links / 100_000 + nodes / 5_000_000 + problem.land.grid.size / 1_000_000
 
 
 def _width(graph: Graph, goal: Goal) -> float:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from corridors.certificate.checker import Certified, check
 from corridors.certificate.format import FILE, Refuted, covers
@@ -39,11 +39,11 @@ class Audit:
         )
 
 
-def certified(problem: Problem, plan: Plan) -> Extension:
-    """The part of a result that `--certify` adds. Its bound is the checker's, not the solver's."""
+def certified(problem: Problem, plan: Plan) -> tuple[Plan, Extension]:
+    """What `--certify` adds to a result. Its bound is the checker's, which may be the better."""
     if plan.certificate is None:
         words = f"{_NOT_COVERED} This result's bound and essential cells are not."
-        return Extension({"certified_bound": None}, [words])
+        return plan, Extension({"certified_bound": None}, [words])
     demands = (graph.demand for graph in problem.graphs)
     try:
         bound = check(plan.certificate, problem.land, problem.goal, demands).bound
@@ -52,7 +52,10 @@ def certified(problem: Problem, plan: Plan) -> Extension:
     if bound > plan.value + _TOLERANCE * abs(plan.value) + 1e-12:
         raise VerificationError(f"a certified bound of {bound} passes a plan of {plan.value}")
     words = f"{_bound_words(bound, plan.value)} Anyone can check that with `corridors audit`."
-    return Extension({"certified_bound": bound}, [words], files={FILE: plan.certificate})
+    extension = Extension({"certified_bound": bound}, [words], files={FILE: plan.certificate})
+    if plan.lower_bound < bound <= plan.value:
+        plan = replace(plan, lower_bound=bound)
+    return plan, extension
 
 
 def audit_result(study: Study, result: StoredResult) -> Audit:
