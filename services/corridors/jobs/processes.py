@@ -5,6 +5,7 @@ import pickle
 import signal
 import threading
 import time
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor
@@ -18,6 +19,8 @@ Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 _ATTEMPTS = 3
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# loky replaces a worker that has grown. Its default of 300 MB is less than one solve can take.
+_GROWTH = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e9"}
 
 
 class Processes:
@@ -77,8 +80,9 @@ class Processes:
         if self._pool is None:
             from loky import ProcessPoolExecutor
 
+            warnings.filterwarnings("ignore", "A worker was restarted .* more memory")
             self._pool = ProcessPoolExecutor(
-                self.count, initializer=_serve, initargs=(os.getpid(),), env=_ONE_THREAD
+                self.count, initializer=_serve, initargs=(os.getpid(),), env=_ONE_THREAD | _GROWTH
             )
         return self._pool
 

@@ -122,10 +122,9 @@ def level_cuts(instance: Instance, charges: list[Charged], unit: float) -> list[
     for one in charges:
         commodity, network = instance.by_key[one.member.commodity.key], one.member.whole
         if one.paid > 1e-3 * unit and not commodity.priced and commodity.kind != "generalised":
-            count, most = (
-                int(np.clip(_LEVELS * one.paid / unit, 3, 4 * _LEVELS)),
-                commodity.capacities(network),
-            )
+            count = int(np.clip(_LEVELS * one.paid / unit, 3, 4 * _LEVELS))
+            count = count if one.member.place is None else min(count, 2 * _LEVELS)
+            most = commodity.capacities(network)
             for level in (np.arange(count) + 0.5) / count * one.paid:
                 at = np.flatnonzero(minimal_cut(network, one.onward >= level, late=True))
                 cuts += cut_through(instance, commodity, commodity.places(network, at), most[at])

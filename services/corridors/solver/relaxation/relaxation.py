@@ -180,11 +180,12 @@ class Relaxation:
         master, instance = self._master, self.instance
         cuts = list(Pool([*self._binding, *self.cuts(instance)]))
         units = master.units[self._scope[master.units]]
-        small = Master(instance, units, instance.bought(self._plan), cuts)
-        duals = Highs(small.model, small.unit, relaxed=True, presolve="off").run(control).duals
+        small = Master(instance, units, instance.bought(self._plan))
+        model = small.model.with_rows(*small.rows(cuts))
+        duals = Highs(model, small.unit, relaxed=True, presolve="off").run(control).duals
         if duals is None:
             return -math.inf, ()
-        duals = -duals[small.cut_rows]
+        duals = duals[len(small.model.row_lower) :]
         self._binding = [cut for cut, dual in zip(cuts, duals, strict=True) if dual > 0]
         duals = np.r_[np.zeros(len(master.model.row_lower)), duals[duals > 0]]
         bound = master.model.with_rows(*master.rows(self._binding)).dual_bound(duals)[0]

@@ -76,7 +76,8 @@ def converge(incumbent: Incumbent, control: Control, pool: Executor) -> Relaxati
         )
         last = (settled and not added) or steps > _MOST_STEPS - _REVIEW
         busy = rounding is not None and bool(incumbent.gap) and not rounding.done()
-        if last or (not busy and (near or steps >= 1.5 * rounded_at)):
+        due = steps >= (3 if relaxation.sifted else 1.5) * rounded_at  # wide ranges round slowly
+        if last or (not busy and (near or due)):
             if rounding:
                 incumbent.take(rounding.result())
             best, rounded_at = incumbent.best, steps
