@@ -179,10 +179,13 @@ def ray(folder: Path, args: argparse.Namespace) -> Iterator[Line]:
         stack = Stack(folder, seaweed.bucket(), seaweed.env)
         ending.callback(stack.stop)
         stack.start(nodes=2, cpus=1, flags=[])
+        began = time.monotonic()
         ensemble_with_a_node_killed(stack, Client(stack.address), study, folder / "there", GAP)
+        seconds = time.monotonic() - began
     there = corridors.open_result(folder / "there").summary
     agree = max(here["lower_bound"], there["lower_bound"]) <= min(here["cost"], there["cost"])
-    figure = f"{here['cost']:g} here, {there['cost']:g} on Ray, gap {there['gap']:.2%}"
+    figure = f"{here['cost']:g} here, {there['cost']:g} on Ray in {seconds:.0f} s"
+    figure += f", gap {there['gap']:.2%}"
     yield "with a node killed", figure, agree and there["gap"] <= GAP
     yield checked(study, folder / "there")
 

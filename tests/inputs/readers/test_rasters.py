@@ -4,6 +4,7 @@ import numpy as np
 import pyproj
 import pytest
 import rasterio
+from rasterio.session import DummySession
 from rasterio.transform import Affine
 
 from corridors.inputs import load_study, read_grid
@@ -307,3 +308,13 @@ def test_a_netcdf_file_that_was_cut_short_is_no_extinction(tmp_path):
     (tmp_path / "m.nc").write_bytes((tmp_path / "m.nc").read_bytes()[:-6000])
     assert "m.nc is damaged or cut short" in refusal(tmp_path, table_of(["m.nc"] * 3))
     gc.collect()  # scipy warns as it lets go of the file
+
+
+def test_reading_a_map_starts_no_aws_session(tmp_path, monkeypatch):
+    study, sessions = load_study(write_study(tmp_path)), []
+    monkeypatch.setenv("AWS_ACCESS_KEY_ID", "key")
+    monkeypatch.setenv("AWS_SECRET_ACCESS_KEY", "secret")
+    monkeypatch.setattr(
+        rasterio.session.Session, "from_environ", lambda: sessions.append(1) or DummySession()
+    )
+    assert len(demands_of(study)) == 1 and not sessions

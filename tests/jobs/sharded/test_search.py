@@ -1,5 +1,8 @@
 """Constraint generation, made to run on studies small enough to check."""
 
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 
@@ -7,7 +10,9 @@ import corridors
 from corridors import jobs, solver
 from corridors.jobs import robust
 from corridors.jobs.sharded import search, tracing
-from corridors.model import VerificationError
+from corridors.jobs.sharded.checking import Demands
+from corridors.jobs.sharded.relay import relayed
+from corridors.model import Control, Progress, VerificationError
 from corridors.results import read_csv
 from tests.support import landscapes
 from tests.support.ensembles import Futures, alone, files_of, hedge, random_futures
@@ -73,6 +78,31 @@ def test_it_equals_one_solve_of_every_demand_and_holds_fewer(tmp_path, held, see
     assert plan.summary["size"] == whole.summary["size"]
     for column in ("species", "scenario", "required", "achieved"):
         assert plan.species[column].tolist() == whole.species[column].tolist()
+
+
+def test_the_workers_are_asked_from_one_thread_whichever_finds_a_plan(tmp_path, monkeypatch):
+    asking, violated, solve = set(), Demands.violated, solver.solve
+
+    def elsewhere(problem, control):
+        with ThreadPoolExecutor(1) as pool:
+            return pool.submit(solve, problem, control).result()
+
+    def watched(*arguments):
+        asking.add(threading.current_thread())
+        return violated(*arguments)
+
+    monkeypatch.setattr(solver, "solve", elsewhere)
+    monkeypatch.setattr(Demands, "violated", watched)
+    assert correlated(tmp_path, 1, 8).ensemble().status == "optimal"
+    assert asking == {threading.current_thread()}
+
+
+def test_a_listeners_error_ends_a_relayed_solve():
+    def refuse(progress):
+        raise VerificationError(progress.stage)
+
+    with pytest.raises(VerificationError, match="first"):
+        relayed(lambda control: control.report(Progress("first")), Control(report=refuse))
 
 
 @pytest.mark.parametrize("seed", [4, 5])

@@ -3,12 +3,14 @@
 import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+import ray
 from ray import exceptions
 
 from corridors.model import InputError
-from corridors.runtime.ray.workers import TaskFailed, asking_ray
+from corridors.runtime.ray.workers import RayWorkers, TaskFailed, asking_ray
 from corridors.runtime.rpc.status import reason_of
 from corridors_client import Client
 from corridors_client.v1.solver_pb2 import RerunRequest
@@ -36,6 +38,12 @@ def test_rays_errors_queue_a_run_again_and_a_tasks_own_do_not(error, reason):
     with pytest.raises(Exception) as caught, asking_ray():
         raise error
     assert reason_of(caught.value) == reason
+
+
+def test_only_the_main_thread_waits_for_ray(monkeypatch):
+    monkeypatch.setattr(ray, "put", lambda task: pytest.fail("it was sent to Ray"))
+    with ThreadPoolExecutor(1) as pool:
+        assert pool.submit(lambda: list(RayWorkers().map(abs, [-1, -2]))).result() == [1, 2]
 
 
 def test_a_run_out_of_memory_fails_with_the_remedy_and_fails_its_night(tmp_path):

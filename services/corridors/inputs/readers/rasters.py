@@ -13,6 +13,7 @@ import rasterio
 from numpy.typing import NDArray
 from rasterio.enums import MaskFlags, Resampling
 from rasterio.errors import CRSError, NotGeoreferencedWarning, RasterioError
+from rasterio.session import DummySession
 from rasterio.transform import Affine
 from rasterio.warp import reproject
 
@@ -198,7 +199,9 @@ def open_raster(
         path, driver = stack.enter_context(access.opened(name))
         if driver in formats.POLYGON_FORMATS and (access.guard or driver != "GPKG"):
             raise InputError(f"{name} is not a raster", "give a GeoTIFF, ESRI ASCII or NetCDF file")
-        stack.enter_context(rasterio.Env(**_OPTIONS, **(_OFFLINE if access.guard else {})))
+        # Files are local by now. Left to itself, rasterio would start an AWS session for each.
+        options = _OPTIONS | (_OFFLINE if access.guard else {})
+        stack.enter_context(rasterio.Env(DummySession(), **options))
         dataset = stack.enter_context(_open(name, path, driver))
         if driver == "netCDF" and (chosen := _variable(name, dataset, variable)):
             dataset = stack.enter_context(_open(name, f'NETCDF:"{path}":{chosen}', driver))

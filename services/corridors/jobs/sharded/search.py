@@ -12,12 +12,14 @@ import threading
 import time
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
 from corridors import solver
 from corridors.jobs.context import Context
 from corridors.jobs.sharded.checking import Demands, Violation
+from corridors.jobs.sharded.relay import relayed
 from corridors.jobs.sharded.restriction import land_within
 from corridors.jobs.sharded.shard import Shard
 from corridors.jobs.sharded.tracing import Item, Notes, Tracer
@@ -133,7 +135,7 @@ class Search:
         due, self._cut_short = max(_HEADROOM * control.gap, self._added / 3), False
         seconds = max(0.0, control.remaining() - self._repair_seconds)
         turn_ends = time.monotonic() + seconds / 3 if self._added else math.inf
-        latest, checked, lock, ended = no_cells(), None, threading.Lock(), threading.Event()
+        latest, checked = no_cells(), None
 
         def check(cells: Cells, value: float) -> None:
             nonlocal checked, due
@@ -152,12 +154,11 @@ class Search:
             latest = latest if progress.cells is None else progress.cells
             if not rest:
                 return control.report(progress)
-            with lock:  # its plans may fail other demands
-                if progress.value is not None and not ended.is_set() and not stop():
-                    late = checked is None and time.monotonic() > turn_ends
-                    if late or relative_gap(progress.value, bound) <= due:
-                        check(latest, progress.value)
-                control.report(Progress("solving", 0, 0, self._plan().value, bound))
+            if progress.value is not None and not stop():  # its plans may fail other demands
+                late = checked is None and time.monotonic() > turn_ends
+                if late or relative_gap(progress.value, bound) <= due:
+                    check(latest, progress.value)
+            control.report(Progress("solving", 0, 0, self._plan().value, bound))
 
         def stop() -> bool:
             settled = rest and relative_gap(self._plan().value, bound) < control.gap
@@ -168,13 +169,12 @@ class Search:
         if rest:
             terms = replace(terms, gap=_HEADROOM * control.gap, deadline=time.monotonic() + seconds)
         land = replace(self.land, locked_in=self._forced)
-        solved = solver.solve(Problem(land, self.goal, tuple(self._working.values())), terms)
-        with lock:
-            ended.set()
-            bound = max(bound, solved.lower_bound)
-            if rest and stop():  # the plans so far are checked, and only the bound is news
-                checked = solved.cells
-            check(solved.cells, solved.value)
+        solve = partial(solver.solve, Problem(land, self.goal, tuple(self._working.values())))
+        solved = relayed(solve, terms) if rest else solve(terms)
+        bound = max(bound, solved.lower_bound)
+        if rest and stop():  # the plans so far are checked, and only the bound is news
+            checked = solved.cells
+        check(solved.cells, solved.value)
         return solved
 
     def _repair(self, cells: Cells, unchecked: Sequence[str]) -> float:

@@ -3,6 +3,7 @@
 import logging
 import math
 import random
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -129,6 +130,10 @@ class RayWorkers:
         return max(1, cluster_cpus())
 
     def map(self, task: Callable[[Item], Answer], items: Iterable[Item]) -> Iterator[Answer]:
+        # Ray lends a task's CPUs only while its main thread waits. On a full cluster any other
+        # thread would wait for ever, so it does the work itself.
+        if threading.current_thread() is not threading.main_thread():
+            return map(task, items)
         shared = cache(asking_ray()(lambda: ray.put(task)))
 
         def start(item: Item) -> Any:
