@@ -40,6 +40,7 @@ limits:
   queuedRuns: 1000 # in each project
   uploadSize: 2GiB
   rasterCells: 25000000
+  maps: 1000000 # species x scenarios x periods
   graphNodes: 1000000000
   graphArcs: 500000000
 

@@ -128,6 +128,11 @@ def test_a_large_raster_or_graph_is_refused(single, tmp_path, side, dispersal, u
     assert isinstance(error, LimitExceeded) and f"{unit}, and this server's limit" in str(error)
 
 
+def test_a_study_of_too_many_maps_is_refused(single, tmp_path):
+    error = refusal_of(lambda: single.client().solve(endless_study(tmp_path, species=1001)).wait())
+    assert isinstance(error, LimitExceeded) and "2,002 maps" in str(error)
+
+
 def test_a_full_queue_refuses_and_a_queued_run_cancels_at_once(single, tmp_path):
     client, runs = single.client(), []
     study = client.upload_study(endless_study(tmp_path))

@@ -64,7 +64,7 @@ def single(tmp_path_factory):
 
     folder = tmp_path_factory.mktemp("single")
     limits = ["--max-upload-size", "4MiB", "--max-raster-cells", 40_000, "--max-queued-runs", 8]
-    limits += ["--max-graph-nodes", 100_000, "--max-graph-arcs", 1_000_000]
+    limits += ["--max-graph-nodes", 100_000, "--max-graph-arcs", 1_000_000, "--max-maps", 2_000]
     receiver = Receiver(folder)
     limits += ["--webhook-url", receiver.url, "--webhook-secret-file", receiver.secret]
     service = Service(

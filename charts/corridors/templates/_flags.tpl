@@ -31,6 +31,9 @@
 - --max-queued-runs={{ int64 .limits.queuedRuns }}
 - --max-upload-size={{ .limits.uploadSize }}
 - --max-raster-cells={{ int64 .limits.rasterCells }}
+{{- with .limits.maps }}
+- --max-maps={{ int64 . }}
+{{- end }}
 - --max-graph-nodes={{ int64 .limits.graphNodes }}
 - --max-graph-arcs={{ int64 .limits.graphArcs }}
 {{- if ne $service "results" }}

@@ -98,6 +98,9 @@ def serve(
     max_raster_cells: Annotated[
         int, _count("max-raster-cells", "Most cells in a band.")
     ] = 25_000_000,
+    max_maps: Annotated[
+        int, _count("max-maps", "Most species x scenarios x periods in a study.")
+    ] = 1_000_000,
     max_graph_nodes: Annotated[
         int, _count("max-graph-nodes", "Most suitable cells in all of a study's maps.")
     ] = 1_000_000_000,

@@ -40,6 +40,7 @@ class ServerSettings:
     max_queued_runs: int
     max_upload_size: int
     max_raster_cells: int
+    max_maps: int
     max_graph_nodes: int
     max_graph_arcs: int
     lease_seconds: float

@@ -142,7 +142,8 @@ class Wiring:
         from corridors.server.studies import Studies
 
         settings = self._settings
-        guard = Guard(tuple(settings.allow_s3 or ()), max_cells=settings.max_raster_cells)
+        prefixes = tuple(settings.allow_s3 or ())
+        guard = Guard(prefixes, max_cells=settings.max_raster_cells, max_maps=settings.max_maps)
         uploads = Uploads(self._store, settings.max_upload_size)
         studies = Studies(uploads, guard, settings.s3_endpoint)
         return GraphBuilds(studies, settings.max_graph_nodes, settings.max_graph_arcs)

@@ -48,7 +48,8 @@ def arrange(
     periods = _periods(maps, scenarios, settings)
     if access.guard:
         count = len(species) * sum(max(len(held), 1) for held in periods.values())
-        check_limit("the study has", count, "maps", access.guard.max_maps, "split it")
+        remedy = "split it, or ask the operator to raise --max-maps"
+        check_limit("the study has", count, "maps", access.guard.max_maps, remedy)
     absent = cache(lambda file: None if access.files.exists(file) else access.missing(file))
     catalogue = {}
     for name in species:
