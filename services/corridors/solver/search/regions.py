@@ -12,7 +12,7 @@ This holds for covering alone. Any other goal ties all land together, into one r
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import sparse
@@ -47,6 +47,12 @@ class Region:
         """Its best answer, which among equals is the plan's own part."""
         part = self.part_of(instance, plan)
         return self.best if self.best and self.best.better_than(part) else part
+
+    def joined(self, other: "Region") -> "Region":
+        """With the bound and the answer of another search of the same units, where better."""
+        better = other.best and self.best and other.best.better_than(self.best)
+        best = other.best if better else self.best
+        return replace(self, bound=max(self.bound, other.bound), best=best)
 
     def is_solved(self, instance: Instance, plan: Solution) -> bool:
         return instance.proves(self.bound, self.answer(instance, plan))

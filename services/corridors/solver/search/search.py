@@ -123,13 +123,17 @@ class Search:
         widest = sorted(due, key=lambda r: r.bound - r.part_of(instance, plan).value)[:1]
         large = not instance.is_covering and sum(c.size for c in instance.commodities) > _FEW_NODES
         diving, submit = self._dives_left > 0 and bool(effort or large), self._pool.submit
+        # One step from a proof, HiGHS runs beside our tree, since either may be far the quicker.
+        racing = [r for r in widest if effort >= 2 and self._one_step_away(r)]
         searches = [
             submit(self._improving().improve, self._window(region), plan.units, effort, diving)
             for region in widest
             if diving or (instance.is_covering and (effort or self._lopsided))
+            if not racing or effort > 2
         ]
         dived = diving and bool(searches)
         tasks = {region: submit(self._bound, region, plan, self._round) for region in due}
+        rivals = {r: submit(self._branch, r, plan) for r in racing if effort == 2}
         if large and effort and suits(without(instance, set())):
             searches.append(submit(self._improving().improve, instance.units, plan.units, effort))
         if not instance.is_covering and effort:
@@ -140,7 +144,11 @@ class Search:
         gained = self._take(searches)
         if dived:
             self._dives_left = _VAIN_DIVES if gained[0] else self._dives_left - 1
-        self._regions = [tasks[r].result() if r in tasks else r for r in self._regions]
+        settled = {region: task.result() for region, task in tasks.items()}
+        settled |= {
+            region: settled[region].joined(task.result()) for region, task in rivals.items()
+        }
+        self._regions = [settled.get(region, region) for region in self._regions]
         self._risen = {region: (region.bound, region.grounds) for region in self._regions}
         self._add_up()
 
@@ -154,9 +162,23 @@ class Search:
                 bound, self._root = self._relaxation.bound()
                 grounds = self._relaxation.grounds(bound) if control.certify else ()
                 self._incumbent.raise_bound(bound, grounds)
-        local, on_bound = instance_of(region, instance, plan), partial(self._raise_bound, region)
-        bounding = Bounding(local, self._share, control, seed, on_bound, self._root)
-        return bounding.settle(replace(region, best=region.answer(instance, plan)))
+        return self._bounding(region, plan, seed).settle(
+            replace(region, best=region.answer(instance, plan))
+        )
+
+    def _branch(self, region: Region, plan: Solution) -> Region:
+        answered = replace(region, best=region.answer(self._instance, plan))
+        return self._bounding(region, plan, 0).branch(answered, region.effort)
+
+    def _bounding(self, region: Region, plan: Solution, seed: int) -> Bounding:
+        local = instance_of(region, self._instance, plan)
+        on_bound = partial(self._raise_bound, region)
+        return Bounding(local, self._share, self._control, seed, on_bound, self._root)
+
+    def _one_step_away(self, region: Region) -> bool:
+        instance, plan = self._instance, self._incumbent.best
+        near = instance.proves(region.bound + instance.step, region.answer(instance, plan))
+        return near and instance.is_covering and not self._control.certify
 
     def _reconcile(self) -> None:
         """Where the regions' answers undercut the plan, bring the plan down or grow the regions."""
