@@ -19,6 +19,8 @@ from tests.support.landscapes import (
 )
 from tests.support.shapes import dispersal_of
 
+EXAMPLES = settings.default.max_examples
+
 
 def solved(problem, **terms):
     plan = solver.solve(problem, Control(**terms))
@@ -30,7 +32,7 @@ def priced(problem, cost):
     return replace(problem, land=replace(problem.land, cost=cost))
 
 
-@settings(max_examples=150)
+@settings(max_examples=3 * EXAMPLES)
 @given(seeds)
 def test_cost_equals_brute_force_and_no_cell_is_idle(seed):
     problem = random_problem(seed)
@@ -42,7 +44,7 @@ def test_cost_equals_brute_force_and_no_cell_is_idle(seed):
     assert len(within) == 1
 
 
-@settings(max_examples=25)
+@settings(max_examples=EXAMPLES // 2)
 @given(seeds)
 def test_cost_equals_that_of_the_papers_model(seed):
     problem = crowded_problem(seed)
@@ -51,7 +53,7 @@ def test_cost_equals_that_of_the_papers_model(seed):
     assert plan.cost == pytest.approx(reference.cost)
 
 
-@settings(max_examples=100)
+@settings(max_examples=2 * EXAMPLES)
 @given(seeds, st.integers(0, 60))
 def test_every_moment_has_a_plan_and_a_valid_bound(seed, looks):
     problem, seen, asked = random_problem(seed, species=4), [], count()
@@ -106,7 +108,7 @@ def test_locked_cells_are_kept_and_paid_for(seed):
     assert plan.cost == pytest.approx(least_cost(problem))
 
 
-@settings(max_examples=100)
+@settings(max_examples=2 * EXAMPLES)
 @given(seeds)
 def test_a_start_wins_ties_and_never_raises_the_cost(seed):
     problem = random_problem(seed, costs="unit")
