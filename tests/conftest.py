@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from corridors.runtime.garbage import collect_less_often
+
 pytest_plugins = ["tests.support.s3", "tests.support.services"]
 
 settings.register_profile(
@@ -15,6 +17,10 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+collect_less_often()
+# Each of the many processes would start threads that spin, and the tests' arrays are small.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -22,6 +22,7 @@ from corridors.cli import (
 )
 from corridors.cli.options import restart_clock
 from corridors.model import CorridorsError, InputError
+from corridors.runtime.garbage import collect_less_often
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -79,6 +80,7 @@ def run(arguments: list[str] | None = None) -> int:
 
 
 def main() -> None:
+    collect_less_often()
     status = run()
     gc.freeze()  # or the exit spends a third of a second on collecting the libraries
     highs = sys.modules.get("corridors.lp.highs")

@@ -22,6 +22,7 @@ from llvmlite import binding
 
 from corridors.flow import network
 from corridors.model import Control, Demand, Dispersal, Goal, Grid, Habitat, Land, Problem, Progress
+from corridors.runtime import garbage
 
 _STAGE = "compiling kernels, once after an install"
 
@@ -36,8 +37,10 @@ def compile_kernels(report: Callable[[Progress], None], interrupted: Callable[[]
         if done.exists():
             return
         quiet: dict[str, Any] = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        start = f"from {garbage.__name__} import collect_less_often; collect_less_often()"
         scripts = (
-            f"import {__name__} as kernels; kernels.{part}()" for part in ("flows", "search")
+            f"{start}; import {__name__} as kernels; kernels.{part}()"
+            for part in ("flows", "search")
         )
         children = [subprocess.Popen([sys.executable, "-c", script], **quiet) for script in scripts]
         try:

@@ -14,6 +14,7 @@ from typing import Any, Self, TypeVar
 
 from corridors.model import CorridorsError, InputError
 from corridors.model.parallel import core_count, ordered_map
+from corridors.runtime.garbage import collect_less_often
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
@@ -91,6 +92,7 @@ def _serve(parent: int) -> None:
     """Ctrl-C reaches the whole process group, but the parent decides how to stop."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    collect_less_often()
 
     def follow() -> None:
         while os.getppid() == parent:

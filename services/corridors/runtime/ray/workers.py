@@ -22,6 +22,7 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from corridors.model.parallel import ordered_map
 from corridors.runtime.errors import ApiError, Crashed
+from corridors.runtime.garbage import collect_less_often
 from corridors.runtime.store.temporary import use_own_folder
 
 log = logging.getLogger(__name__)
@@ -68,6 +69,7 @@ def _translated(error: BaseException) -> BaseException:
 
 @ray.remote(max_retries=RETRIES)
 def _task(function: Callable[..., Any], *arguments: Any) -> tuple[Any, str]:
+    collect_less_often()
     try:
         use_own_folder()
         return function(*arguments), this_node()
