@@ -36,7 +36,7 @@ def unpacked(data):
 
 
 def packed(fields):
-    return gzip.compress(json.dumps(fields).encode())
+    return gzip.compress(json.dumps(fields).encode(), mtime=0)  # the same bytes in every process
 
 
 @cache
