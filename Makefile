@@ -9,9 +9,8 @@ demo: $(READY) ## Write the example study and solve it
 	test -f demo/study.toml || $(BIN)/corridors example demo
 	$(BIN)/corridors solve demo/study.toml --out demo/result
 
-# Many tests wait for servers, so three processes keep two cores busy.
 test: test-tools ## Run the tests; pass options in ARGS
-	$(BIN)/pytest --numprocesses=3 --dist=loadgroup $(ARGS)
+	$(BIN)/pytest --numprocesses=2 --dist=loadgroup $(ARGS)
 
 # Each where this machine can have it. Tests that need one that is missing skip, and say so.
 test-tools: $(READY)

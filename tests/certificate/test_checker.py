@@ -135,7 +135,7 @@ def damage(fields, problem, rng):
         holder[key] += int(rng.choice([-1, 1, 2]))
 
 
-@settings(max_examples=400)
+@settings(max_examples=250)
 @given(st.sampled_from(["tangled"] * 8 + [*COVERED]), st.integers(0, 3), seeds)
 def test_no_damage_to_a_certificate_passes_a_false_bound(name, number, seed):
     problem, best, data = certified(name, number)

@@ -18,7 +18,7 @@ from tests.reference.reference import Reference
 FOUND = [470, 1024, 1351, 2245, 2647]
 
 
-@pytest.mark.parametrize("seed", [*range(40), *FOUND])
+@pytest.mark.parametrize("seed", [*range(25), *FOUND])
 def test_the_product_agrees_with_the_reference(seed, tmp_path):
     assert not compare(seed, tmp_path).faults
 

@@ -1,7 +1,7 @@
 """Small random landscapes, and their answers by enumeration with none of the product's code."""
 
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from itertools import combinations, permutations, product
 
 import numpy as np
@@ -113,11 +113,11 @@ def feasible_plans(problem):
 def _footprints(demand, width, usable, count, bit):
     """The cells for sale, as bits, under each set of `count` disjoint chains."""
 
+    near = cache(partial(within_reach, demand, width))
+
+    @cache
     def linked(front, onward):
-        return any(
-            all(within_reach(demand, width, a, b) for a, b in zip(front, order, strict=True))
-            for order in permutations(onward)
-        )
+        return any(all(map(near, front, order)) for order in permutations(onward))
 
     states = None
     for period in range(len(demand.periods)):

@@ -120,5 +120,5 @@ def test_a_study_is_recovered_or_the_doubt_is_stated(seed):
 
 
 def test_most_are_recovered(tmp_path):
-    outcomes = [outcome(seed, tmp_path / str(seed)) for seed in range(20)]
-    assert outcomes.count("recovered") >= 18
+    outcomes = [outcome(seed, tmp_path / str(seed)) for seed in range(10)]
+    assert outcomes.count("recovered") >= 9

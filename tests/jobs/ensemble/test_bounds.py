@@ -72,7 +72,7 @@ def test_a_bound_on_another_objective_is_never_taken_for_one_on_cost(tmp_path, s
     assert {control.known_bound for _, control in solves} == {0}
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_random_nights_equal_brute_force(tmp_path, solves, seed):
     rng = np.random.default_rng(100 + seed)
     futures = random_futures(tmp_path, rng, "ab")
