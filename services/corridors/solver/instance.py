@@ -216,6 +216,9 @@ class Instance:
     def proves(self, bound: float, best: Solution) -> bool:
         return bound >= best.value - max(self.step / 2, _PROOF * best.size)
 
+    def one_step_from_proof(self, bound: float, best: Solution) -> bool:
+        return self.proves(bound + self.step, best)
+
 
 def needs_arcs(commodity: Commodity) -> bool:
     """Whether cuts alone cannot tell what given land does for it."""

@@ -56,7 +56,7 @@ class Bounding:
             region = self._widened(region) if effort > 1 else region
             # One step from its bound, branching finds a better answer as soon as a search would.
             assert region.best is not None
-            near = instance.proves(region.bound + instance.step, region.best)
+            near = instance.one_step_from_proof(region.bound, region.best)
             region = self._swap(region, None, 4 ** min(effort, 1 if near else 6))
         searched = False
         if instance.is_covering and instance.commodities[0].in_chains:

@@ -177,7 +177,7 @@ class Search:
 
     def _one_step_away(self, region: Region) -> bool:
         instance, plan = self._instance, self._incumbent.best
-        near = instance.proves(region.bound + instance.step, region.answer(instance, plan))
+        near = instance.one_step_from_proof(region.bound, region.answer(instance, plan))
         return near and instance.is_covering and not self._control.certify
 
     def _reconcile(self) -> None:
