@@ -23,6 +23,7 @@ class Refused(Exception):
 def helm(*words, values=None):
     command = [tool("helm"), *words, "--namespace", NAMESPACE, "--values", "-"]
     env = {"KUBECONFIG": "/dev/null"}  # never the developer's own cluster
+    env["KUBECACHEDIR"] = str(ROOT / ".tools" / "kube")  # or it lands among the project's files
     done = subprocess.run(
         command, input=json.dumps(values or {}), env=env, capture_output=True, text=True
     )
