@@ -6,7 +6,7 @@ wide     the wide ensemble: every plan to 1%
 nights   a first night, one with nothing changed, and one with a new scenario
 workers  two workers against one
 large    ten times the species, under 10 and 50 scenarios, for the robust plan alone
-ray      one ensemble here, and on two Ray nodes of which one is killed in mid-run
+ray      the larger of those, here and on two Ray nodes of which one is killed in mid-run
 
 Exits 1 if a check fails or a target is missed.
 """
@@ -27,7 +27,7 @@ import psutil
 
 import corridors
 from benchmarks.command import landscape
-from benchmarks.node_loss import ensemble_with_a_node_killed
+from benchmarks.node_loss import with_a_node_killed
 from corridors_client import Client
 from deploy.stack.seaweed import Seaweed
 from deploy.stack.stack import Stack
@@ -140,16 +140,21 @@ def workers(folder: Path, args: argparse.Namespace) -> Iterator[Line]:
     yield checked(study, folder / "out2")
 
 
+def _large_study(folder: Path, args: argparse.Namespace) -> Path:
+    """One copy, for the two benchmarks that use it."""
+    sizes = _sizes(args) | {"species": 10 * args.species}
+    return landscape(folder.parent / "large" / "study", **sizes, scenarios=args.many)
+
+
 def large(folder: Path, args: argparse.Namespace) -> Iterator[Line]:
-    sizes, peaks = _sizes(args) | {"species": 10 * args.species}, []
-    whole = landscape(folder / "study", **sizes, scenarios=args.many)
+    whole, peaks = _large_study(folder, args), []
     fifth = [f"gcm{model:02}" for model in range(1, args.many + 1, 5)]
     fewer = whole.with_name("fewer.toml")
     fewer.write_text(whole.read_text().replace("[maps]", f"[maps]\nscenarios = {fifth}"))
     for count, study in ((len(fifth), fewer), (args.many, whole)):
         out = folder / f"out{count}"
         done = run("solve", study, out, f"--time-limit={LARGE_SECONDS}")
-        gap, what = done.summary["gap"], f"{sizes['species']:,} species, {count} scenarios"
+        gap, what = done.summary["gap"], f"{10 * args.species:,} species, {count} scenarios"
         figure = f"{done.seconds:.0f} s, cost {done.summary['cost']:g}, gap {gap:.2%}"
         yield what, figure, done.seconds <= LARGE_SECONDS and gap <= GAP
         yield "  largest process", f"{done.gb:.2f} GB", done.gb <= MOST_GB
@@ -170,8 +175,10 @@ def large(folder: Path, args: argparse.Namespace) -> Iterator[Line]:
 
 
 def ray(folder: Path, args: argparse.Namespace) -> Iterator[Line]:
-    study = landscape(folder / "study", **_sizes(args), scenarios=args.scenarios)
-    here = run("ensemble", study, folder / "here").summary
+    study = _large_study(folder, args)
+    folder.mkdir(parents=True, exist_ok=True)
+    here = run("solve", study, folder / "here", f"--time-limit={LARGE_SECONDS}").summary
+    shutil.rmtree(folder / "here")
     with ExitStack() as ending:
         seaweed = Seaweed(folder / "s3")
         ending.callback(seaweed.close, 0)
@@ -180,14 +187,15 @@ def ray(folder: Path, args: argparse.Namespace) -> Iterator[Line]:
         ending.callback(stack.stop)
         stack.start(nodes=2, cpus=1, flags=[])
         began = time.monotonic()
-        ensemble_with_a_node_killed(stack, Client(stack.address), study, folder / "there", GAP)
+        remote = Client(stack.address).solve(study, gap=GAP, time_limit=2 * LARGE_SECONDS)
+        attempts = with_a_node_killed(stack, remote, folder / "there").attempts
         seconds = time.monotonic() - began
-    there = corridors.open_result(folder / "there").summary
-    agree = max(here["lower_bound"], there["lower_bound"]) <= min(here["cost"], there["cost"])
-    figure = f"{here['cost']:g} here, {there['cost']:g} on Ray in {seconds:.0f} s"
-    figure += f", gap {there['gap']:.2%}"
-    yield "with a node killed", figure, agree and there["gap"] <= GAP
-    yield checked(study, folder / "there")
+    found = corridors.open_result(folder / "there").summary
+    agree = max(here["lower_bound"], found["lower_bound"]) <= min(here["cost"], found["cost"])
+    figure = f"{here['cost']:g} here, {found['cost']:g} on Ray in {seconds:.0f} s"
+    figure += f", gap {found['gap']:.2%}"
+    yield "with a node killed", figure, agree and found["gap"] <= GAP
+    yield "  attempts", str(attempts), attempts == 1
 
 
 def _sizes(args: argparse.Namespace) -> dict[str, int]:

@@ -1,4 +1,4 @@
-"""An ensemble on a stack of two Ray nodes, of which one is killed while it works for the run."""
+"""A run on a stack of two Ray nodes, of which one is killed while it works for the run."""
 
 from contextlib import suppress
 from pathlib import Path
@@ -6,19 +6,24 @@ from typing import Any
 
 import psutil
 
-from corridors_client import Client
-from corridors_client.v1.solver_pb2 import SolveEnsembleRequest
+from corridors_client import Run
 from deploy.stack.processes import eventually, kill_tree
 from deploy.stack.stack import Stack
 
+PATIENCE = 3600
 
-def ensemble_with_a_node_killed(
-    stack: Stack, client: Client, study: Path, out: Path, gap: float, seconds: int = 300
-) -> Any:
-    """Downloads the result to `out`, and gives the run's last status. The node stays down."""
-    request = SolveEnsembleRequest(study=client.upload_study(study))
-    request.limits.gap, request.limits.time_limit.seconds = gap, seconds
-    run = client.submit(request)
+
+def with_a_node_killed(stack: Stack, run: Run, out: Path) -> Any:
+    """Downloads the result to `out`, and gives the run's last status. The node stays down.
+
+    It is killed during the search for the robust plan, and is not the solver's own.
+    """
+
+    def searching() -> bool:
+        if (status := run.status()).HasField("end_time"):
+            run.wait()
+            raise RuntimeError("the run ended before a node could be killed")
+        return status.progress.stage.startswith(("robust", "solving", "serving"))
 
     def working() -> list[Any]:
         nodes = []
@@ -28,7 +33,7 @@ def ensemble_with_a_node_killed(
                     nodes += [node] * ("ray::_task" in "".join(child.cmdline()))
         return nodes
 
-    eventually(lambda: run.status().progress.stage.startswith("robust"), "the robust plan", 900)
+    eventually(searching, "the robust plan", PATIENCE)
     (solving,) = eventually(lambda: len(nodes := working()) == 1 and nodes, "the solver alone", 900)
     (other,) = (node for node in stack.nodes if node is not solving)
     eventually(lambda: other in working(), "a task on the other node", 900)

@@ -128,6 +128,14 @@ def test_a_large_raster_or_graph_is_refused(single, tmp_path, side, dispersal, u
     assert isinstance(error, LimitExceeded) and f"{unit}, and this server's limit" in str(error)
 
 
+@pytest.mark.parametrize(("side", "reach", "unit"), [(200, 1, "nodes"), (100, 9, "arcs")])
+def test_an_ensemble_has_the_same_limits(single, tmp_path, side, reach, unit):
+    write_raster(tmp_path / "maps.tif", np.ones((3, side, side), np.uint8), compress="deflate")
+    client, path = single.client(), small_study(tmp_path, species={"dispersal": f"square {reach}"})
+    run = client.submit(solver_pb2.SolveEnsembleRequest(study=client.upload_study(path)))
+    assert f"{unit}, and this server's limit" in str(refusal_of(run.wait))
+
+
 def test_a_study_of_too_many_maps_is_refused(single, tmp_path):
     error = refusal_of(lambda: single.client().solve(endless_study(tmp_path, species=1001)).wait())
     assert isinstance(error, LimitExceeded) and "2,002 maps" in str(error)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, get_args
 
 from corridors.graph_builder import Built, GraphCache, build_graphs
-from corridors.inputs import Study
+from corridors.inputs import Guard, Study
 from corridors.jobs.kernels import compile_kernels
 from corridors.model import Cells, Control, InputError, Method, Progress, Threads, Workers
 from corridors.model.parallel import core_count
@@ -46,6 +46,8 @@ class Context:
     report: Callable[[Progress], None] = lambda progress: None
     build: Callable[[Study], Built] | None = None  # the graph-builder service, where there is one
     scratch: "Store | None" = None  # that workers on other machines can reach
+    guard: Guard | None = None  # a server's limits
+    count_graphs: Callable[[int, int], None] = lambda graphs, reused: None  # of shards
 
     def compile(self) -> None:
         """Before a job starts its clock."""

@@ -142,11 +142,15 @@ class Wiring:
         from corridors.server.studies import Studies
 
         settings = self._settings
-        prefixes = tuple(settings.allow_s3 or ())
-        guard = Guard(prefixes, max_cells=settings.max_raster_cells, max_maps=settings.max_maps)
+        guard = Guard(
+            tuple(settings.allow_s3 or ()),
+            max_cells=settings.max_raster_cells,
+            max_maps=settings.max_maps,
+            max_nodes=settings.max_graph_nodes,
+            max_arcs=settings.max_graph_arcs,
+        )
         uploads = Uploads(self._store, settings.max_upload_size)
-        studies = Studies(uploads, guard, settings.s3_endpoint)
-        return GraphBuilds(studies, settings.max_graph_nodes, settings.max_graph_arcs)
+        return GraphBuilds(Studies(uploads, guard, settings.s3_endpoint))
 
     def _peer(self, address: str, project: str) -> Endpoint:
         tls = bool(self._settings.tls_cert or self._authority)

@@ -1,7 +1,8 @@
 import numpy as np
 
 import corridors
-from benchmarks.node_loss import ensemble_with_a_node_killed
+from benchmarks.node_loss import with_a_node_killed
+from corridors_client.v1.solver_pb2 import SolveEnsembleRequest
 from tests.support.ensembles import Futures
 
 
@@ -12,9 +13,10 @@ def test_an_ensemble_outlives_a_node_and_agrees_with_a_local_one(stack, tmp_path
     for scenario in "abc":
         for species in range(40):
             futures.add(f"s{species}", scenario, rng.choice(400, 24))
+    request = SolveEnsembleRequest(study=(client := stack.client()).upload_study(futures.path))
+    request.limits.time_limit.seconds = 2
     try:
-        terms = stack.processes, stack.client(), futures.path, futures.out
-        status = ensemble_with_a_node_killed(*terms, gap=0, seconds=2)
+        status = with_a_node_killed(stack.processes, client.submit(request), futures.out)
     finally:
         for node in stack.processes.nodes:
             if node.child.poll() is not None:

@@ -2,9 +2,12 @@
 
 import re
 from dataclasses import dataclass
+from itertools import pairwise
 
 from corridors.inputs.files.folder import S3
-from corridors.model import InputError, LimitError
+from corridors.model import Demand, InputError, LimitError
+
+_SMALLER = "use fewer or coarser maps or a shorter dispersal, or have the limit raised"
 
 
 @dataclass(frozen=True)
@@ -16,6 +19,8 @@ class Guard:
     max_table_bytes: int = 64 << 20  # of a table or study file, unpacked
     max_polygon_bytes: int = 512 << 20
     max_maps: int = 1_000_000  # species x scenarios x periods
+    max_nodes: int = 1 << 62  # in the graphs that one process holds at once
+    max_arcs: int = 1 << 62  # in any one graph
 
     def check_name(self, name: str, origin: str) -> None:
         """Refuse a name, as the study wrote it, that could lead outside the study's own files."""
@@ -46,6 +51,19 @@ class Guard:
         check_limit(f"{name} has", max(cells, block_cells), "cells", self.max_cells, remedy)
         values = max(cells, block_cells) * bands
         check_limit(f"{name} has", values, "values", self.max_values, remedy)
+
+    def check_nodes(self, nodes: int, whose: str = "the study") -> None:
+        check_limit(f"{whose}'s graphs have at least", nodes, "nodes", self.max_nodes, _SMALLER)
+
+    def check_graph(self, demand: Demand) -> None:
+        habitat = demand.habitat
+        self.check_nodes(habitat.size)
+        moves = int((2 * demand.dispersal.reach + 1).clip(0).sum(axis=2).max())
+        if habitat.size * moves > self.max_arcs:
+            sizes = [len(habitat.cells(period)) for period in range(habitat.periods)]
+            arcs = sum(size * min(moves, after) for size, after in pairwise(sizes))
+            subject = f"the graph of {demand.label} has up to"
+            check_limit(subject, arcs, "arcs", self.max_arcs, _SMALLER)
 
 
 def check_limit(subject: str, amount: float, unit: str, limit: float, remedy: str) -> None:

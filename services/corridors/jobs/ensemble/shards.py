@@ -2,23 +2,23 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from corridors.graph_builder import Builder
+from corridors.graph_builder import Builder, GraphCache
 from corridors.graph_builder.cache import graph_key, setting_key
 from corridors.graph_builder.storage import dumps
-from corridors.inputs import Batch, Study
+from corridors.inputs import Batch, Guard, Study
 from corridors.inputs.diagnostics import as_one
 from corridors.jobs.context import Context
 from corridors.jobs.ensemble.cache import PREFIX, REVISION, Document, EnsembleCache, digest, scratch
 from corridors.jobs.ensemble.cases import Case, narrowed, stamps_of, terms_of
 from corridors.jobs.sharded.shard import Shard, ShardLost, end_shard
 from corridors.jobs.sharded.tracing import traces_key
-from corridors.model import Cells, Demand, Goal, Graph, InputError, Land, Progress
+from corridors.model import Cells, Demand, Goal, Graph, InputError, Land, LimitError, Progress
 from corridors.model.ranks import reaches
 
 _CASES_AT_ONCE = 32  # an interruption loses the graphs of so many
@@ -46,9 +46,40 @@ class _Piece(NamedTuple):
     key: str
     content: tuple[str, str, str, tuple[str, ...], float]  # its hash, and its names and weight
     required: float
+    nodes: int
     open_nodes: int
     essential: Cells
     reused: bool
+
+
+@dataclass(eq=False)
+class _Draft:
+    """A shard as its graphs arrive. Their blocks go straight to its file."""
+
+    path: Path
+    guard: Guard | None
+    pieces: list[_Piece] = field(default_factory=list)
+    sizes: list[int] = field(default_factory=list)
+    faults: list[InputError] = field(default_factory=list)
+    nodes: int = 0
+    too_large: bool = False
+
+    def add(self, piece: _Piece | InputError) -> None:
+        if self.too_large:
+            return
+        if isinstance(piece, _Piece):
+            with self.path.open("ab") as file:
+                self.sizes.append(file.write(piece.block))
+            self.pieces.append(piece._replace(block=b""))
+            self.nodes += piece.nodes
+        else:
+            self.faults.append(piece)
+            self.too_large = isinstance(piece, LimitError)
+        try:
+            if self.guard:
+                self.guard.check_nodes(self.nodes, "one scenario")
+        except LimitError as fault:
+            self.faults, self.too_large = [fault.with_traceback(None)], True
 
 
 Built = tuple[Case, GraphSummary | InputError, int]  # and how many graphs were reused
@@ -74,68 +105,55 @@ class CaseShards:
         """New cases are read together, so that a map which they share is read once."""
         groups: dict[object, list[Case]] = {}
         for number, case in enumerate(cases):
-            alone = context.build or self._last_night(case)
-            groups.setdefault(
-                case.folder if alone else (case.setting, number // _CASES_AT_ONCE), []
-            ).append(case)
+            key = (
+                case.folder if self._last_night(case) else (case.setting, number // _CASES_AT_ONCE)
+            )
+            groups.setdefault(key, []).append(case)
         done, total = 0, len(cases) * len(self.study.species)
         for group in groups.values():
             if context.interrupted():
                 return
             context.report(Progress("building graphs", done, total))
             study = narrowed(self.study, [case.scenario for case in group], group[0].changes)
+            task = _BuildTask(
+                study.land, study.goal, self._reusable(group[0], study, context), context.guard
+            )
             with scratch() as work:
-                files = {case.scenario: work / str(number) for number, case in enumerate(group)}
-                pieces: dict[str, list[_Piece | InputError]] = {name: [] for name in files}
-                sizes: dict[str, list[int]] = {name: [] for name in files}
-                for batch in self._pieces(study, group[0], context):
+                drafts = {
+                    c.scenario: _Draft(work / str(n), context.guard) for n, c in enumerate(group)
+                }
+                for batch in context.workers.map(task, study.batches()):
                     if context.interrupted():
                         return
                     for scenario, piece in batch:
-                        if isinstance(piece, _Piece):
-                            with files[scenario].open("ab") as file:
-                                sizes[scenario].append(file.write(piece.block))
-                            piece = piece._replace(block=b"")
-                        pieces[scenario].append(piece)
+                        drafts[scenario].add(piece)
+                    if all(draft.too_large for draft in drafts.values()):
+                        break
                     done += len(batch)
                     context.report(Progress("building graphs", done, total))
                 stamps = stamps_of(study.input_paths())
                 changed = {path for path in stamps if stamps[path] != self.stamps.get(path)}
                 terms = terms_of(study.land, study.goal)
                 for case in group:
-                    own = pieces[case.scenario]
+                    draft = drafts[case.scenario]
                     if changed and (paths := changed & {*case.of(self.study).input_paths()}):
-                        own = [
-                            InputError(f"{min(paths)} changed while it was being read", "run again")
-                        ]
-                    yield self._keep(case, terms, own, files[case.scenario], sizes[case.scenario])
+                        problem = f"{min(paths)} changed while it was being read"
+                        draft.faults = [InputError(problem, "run again")]
+                    built = self._keep(case, terms, draft)
+                    context.count_graphs(len(draft.pieces), built[2])
+                    yield built
 
-    def _pieces(
-        self, study: Study, case: Case, context: Context
-    ) -> Iterator[list[tuple[str, _Piece | InputError]]]:
-        if not context.build:
-            task = _BuildTask(study.land, study.goal, self._last_night(case))
-            yield from context.workers.map(task, study.batches())
-            return
-        try:  # the graph-builder service spreads its own work, and has its own cache
-            built, setting = context.graphs(study), setting_key(study.land, study.goal)
-        except InputError as fault:
-            yield [(case.scenario, fault.with_traceback(None))]
-            return
-        graphs = enumerate(built.graphs)
-        yield [(case.scenario, _piece(graph, setting, at < built.reused)) for at, graph in graphs]
+    def _reusable(self, case: Case, study: Study, context: Context) -> GraphCache | None:
+        if earlier := self._last_night(case):
+            return _Unchanged(earlier)
+        # Other graphs are built sooner than they are fetched one by one.
+        slow = study.goal.flow != "chains" or study.goal.disjoint == "all-periods"
+        return context.cache if slow else None
 
-    def _keep(
-        self,
-        case: Case,
-        terms: str,
-        found: Sequence[_Piece | InputError],
-        path: Path,
-        sizes: Sequence[int],
-    ) -> Built:
-        if faults := [one for one in found if isinstance(one, InputError)]:
-            return case, as_one(faults), 0
-        pieces = [one for one in found if isinstance(one, _Piece)]
+    def _keep(self, case: Case, terms: str, draft: _Draft) -> Built:
+        if draft.faults:
+            return case, as_one(draft.faults), 0
+        pieces, path = draft.pieces, draft.path
         summary = GraphSummary(
             fingerprint=case.fingerprint,
             content=digest(terms, *(piece.content for piece in pieces)),
@@ -147,7 +165,7 @@ class CaseShards:
             open_nodes=sum(piece.open_nodes for piece in pieces),
             links=sum(int(piece.required) * len(piece.content[3]) for piece in pieces),
         )
-        end_shard(path, [piece.key for piece in pieces], sizes)
+        end_shard(path, [piece.key for piece in pieces], draft.sizes)
         self.cache.upload(_entry(case.fingerprint), path)
         self.cache.put(f"{_entry(case.fingerprint)}.json", summary)
         path.unlink()
@@ -166,16 +184,19 @@ def _entry(fingerprint: str) -> str:
 class _BuildTask:
     land: Land
     goal: Goal
-    earlier: Shard | None
+    cache: GraphCache | None
+    guard: Guard | None
 
     def __call__(self, batch: Batch) -> list[tuple[str, _Piece | InputError]]:
-        builder = Builder(self.land, self.goal, _Unchanged(self.earlier) if self.earlier else None)
+        builder = Builder(self.land, self.goal, self.cache)
         setting = setting_key(self.land, self.goal)
 
         def build(demand: Demand | InputError) -> _Piece | InputError:
             if isinstance(demand, InputError):
                 return demand
             try:
+                if self.guard:
+                    self.guard.check_graph(demand)
                 built = builder.build([demand])
             except InputError as fault:
                 return fault.with_traceback(None)  # its frames hold the maps
@@ -209,4 +230,5 @@ def _piece(graph: Graph, setting: str, reused: bool) -> _Piece:
     own = digest(key, float(graph.required))
     content = own, demand.species, demand.scenario, demand.periods, demand.weight
     open_nodes = 0 if reaches(graph.existing, graph.required) else graph.core.size
-    return _Piece(dumps([graph]), key, content, graph.required, open_nodes, graph.essential, reused)
+    sizes = graph.required, demand.habitat.size, open_nodes
+    return _Piece(dumps([graph]), key, content, *sizes, graph.essential, reused)

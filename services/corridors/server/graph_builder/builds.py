@@ -4,14 +4,12 @@ import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from itertools import pairwise
 from pathlib import Path
 
 from corridors.graph_builder import Built
 from corridors.graph_builder.shard import Builder
 from corridors.graph_builder.storage import write_graphs
 from corridors.inputs import Batch, Study
-from corridors.inputs.files.limits import check_limit
 from corridors.model import Graph, Progress, Threads
 from corridors.runtime import metrics
 from corridors.runtime.operations.leases import Lease
@@ -20,7 +18,6 @@ from corridors.server.studies import Studies, graph_cache
 from corridors_client.v1 import graph_builder_pb2 as api
 
 SMALL = 100_000  # cells x demands that take less time to build than to send to other processes
-_REMEDY = "use fewer or coarser maps or a shorter dispersal, or have the limit raised"
 
 
 @dataclass(frozen=True)
@@ -28,8 +25,6 @@ class GraphBuilds:
     """The graph builder's work."""
 
     studies: Studies
-    max_nodes: int  # in all of a study's graphs
-    max_arcs: int  # in any one
 
     def perform(self, lease: Lease) -> api.BuildGraphsResponse:
         response = run_on_ray(lease, self._store_graphs, num_cpus=1)
@@ -47,24 +42,17 @@ class GraphBuilds:
             graphs += built.graphs
             reused += built.reused
             nodes += sum(graph.demand.habitat.size for graph in built.graphs)
-            self._check_nodes(nodes)
+            self.studies.guard.check_nodes(nodes)
             reporter.report(Progress("building graphs", len(graphs), total))
             stop()
         return Built(tuple(graphs), reused)
 
     def _build_batch(self, builder: Builder, batch: Batch) -> Built:
         demands = batch.read()
-        self._check_nodes(sum(demand.habitat.size for demand in demands))
+        self.studies.guard.check_nodes(sum(demand.habitat.size for demand in demands))
         for demand in demands:
-            moves = int((2 * demand.dispersal.reach + 1).clip(0).sum(axis=2).max())
-            sizes = [len(demand.habitat.cells(period)) for period in range(len(demand.periods))]
-            arcs = sum(size * min(moves, after) for size, after in pairwise(sizes))
-            subject = f"the graph of {demand.label} has up to"
-            check_limit(subject, arcs, "arcs", self.max_arcs, _REMEDY)
+            self.studies.guard.check_graph(demand)
         return builder.build(demands)
-
-    def _check_nodes(self, nodes: int) -> None:
-        check_limit("the study's graphs have at least", nodes, "nodes", self.max_nodes, _REMEDY)
 
     def _store_graphs(self, reporter: Reporter) -> api.BuildGraphsResponse:
         request = reporter.attempt.operations.request(reporter.attempt.id)

@@ -88,6 +88,10 @@ class _Done:
     graphs: int = 0  # that the task asked for itself, and not through the graph-builder service
     cached: int = 0
 
+    def count(self, graphs: int, cached: int) -> None:
+        self.graphs += graphs
+        self.cached += cached
+
 
 @dataclass(frozen=True)
 class _Task:
@@ -111,8 +115,7 @@ class _Task:
             if self.graph_builder:
                 return GraphService(self.graph_builder, request.study).build(reporter, study, stop)
             built = self.build_here(reporter, study, stop)
-            done.graphs += len(built.graphs)
-            done.cached += built.reused
+            done.count(len(built.graphs), built.reused)
             return built
 
         stop()
@@ -124,6 +127,8 @@ class _Task:
             report=reporter.report,
             build=build,
             scratch=reporter.scratch.under("shards"),
+            guard=self.studies.guard,
+            count_graphs=done.count,
         )
         with tempfile.TemporaryDirectory(prefix="corridors-") as folder:
             out = Path(folder, "result")
