@@ -1,9 +1,10 @@
 """How long work may take, and who hears of its progress."""
 
 import time
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 from corridors.model.arrays import Cells
 from corridors.model.parallel import core_count
@@ -33,6 +34,8 @@ class Control:
     threads: int = field(default_factory=core_count)
     start: Cells | None = None  # an earlier plan, feasible or not; its cells win ties
     known_bound: float = 0.0  # a lower bound on cost that is proven already
+    # Left by solves of like problems on the same land. The solver reads them, and adds its own.
+    warm_starts: deque[Any] | None = None
     certify: bool = False  # prefer steps that a certificate can show, and write one
     interrupted: Callable[[], bool] = lambda: False
     report: Callable[[Progress], None] = lambda progress: None  # called from any thread

@@ -1,8 +1,10 @@
 """Solving one plan of an ensemble, wherever that is done. It needs the shards, not the study."""
 
 import time
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -52,12 +54,13 @@ def find_plan(
     earlier: Earlier | None = None,
     keep_traces: bool = False,
     spent: float = 0.0,
+    warm_starts: deque[object] | None = None,
 ) -> tuple[Result, list[str] | None]:
     """Also the demands that prove its bound, or None for all."""
     ends, earlier = time.monotonic() + limits.time_limit - spent, earlier or Earlier()
     closing = 1 + sum(shard.links for shard in shards) / _LINKS_A_SECOND
     control = context.control(limits, start, spent + min(closing, (limits.time_limit - spent) / 2))
-    review, binding = None, None
+    control, review, binding = replace(control, warm_starts=warm_starts), None, None
     if can_shard(goal, limits.method):
         search = Search(land, goal, shards, control, context, earlier)
         plan, review, notes = search.run(keep_traces)
@@ -79,8 +82,12 @@ def solve_task(
 ) -> CachedPlan | InputError:
     request, robust = task.request, task.request.role == "robust"
     terms = request.goal, request.shards, task.source, request.limits
+    single = request.role == "single"
+    warm_starts = _warm_starts(str(cache.store), request.question.terms) if single else None
     try:
-        result, binding = find_plan(land, *terms, context, task.start, task.earlier, robust)
+        result, binding = find_plan(
+            land, *terms, context, task.start, task.earlier, robust, warm_starts=warm_starts
+        )
     except InputError as fault:  # such as a budget that is too small
         return fault.with_traceback(None)
     context.report(Progress("writing", value=result.plan.value, lower_bound=result.lower_bound))
@@ -94,6 +101,12 @@ def solve_task(
         record.drivers = {kind: cost_drivers(result, kind, proving) for kind in KINDS}
     cache.put(request.key, record)
     return record
+
+
+@lru_cache(1)
+def _warm_starts(store: str, terms: str) -> deque[object]:
+    """Of the last few single plans that this process has solved for an ensemble."""
+    return deque(maxlen=4)
 
 
 def _rows_of(result: Result, task: PlanTask, demands: set[str]) -> np.ndarray:

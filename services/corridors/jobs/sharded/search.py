@@ -10,6 +10,7 @@ feasible plan is close enough to the bound.
 import math
 import threading
 import time
+from collections import deque
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -76,6 +77,8 @@ class Search:
             self._forced[list(shard.essential)] = True
         self.bound = max(self.earlier.bound, self.land.price(cells_of(self._forced)))
         self.binding = list(self.earlier.binding)
+        own = self.control.warm_starts  # each working set goes on from the last
+        self._warm_starts = deque[object](maxlen=1) if own is None else own
         self._working: dict[str, Graph] = {}
         self._best: Plan | None = None
         self._traced: dict[str, Cells] | None = None  # where the best plan is the solver's own
@@ -166,6 +169,7 @@ class Search:
 
         known = self.bound if self.goal.minimises_cost_alone else 0.0
         terms = replace(control, start=start, known_bound=known, report=watch, interrupted=stop)
+        terms = replace(terms, warm_starts=self._warm_starts)
         if rest:
             terms = replace(terms, gap=_HEADROOM * control.gap, deadline=time.monotonic() + seconds)
         land = replace(self.land, locked_in=self._forced)
@@ -223,6 +227,7 @@ class Search:
         control = replace(
             self.control,
             start=start,
+            warm_starts=None,
             report=lambda progress: found.set() if progress.value is not None else None,
             interrupted=lambda: found.is_set() or self.control.interrupted(),
         )

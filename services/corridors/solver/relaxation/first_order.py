@@ -52,6 +52,9 @@ class FirstOrder:
         rows = len(self.rows.entry) + 3 * len(self.rows.step)
         return self.networks.size + rows + len(self.model.cost)
 
+    def move_to(self, columns: slice, values: Floats) -> None:
+        self._x[:, columns] = values
+
     def step(self, steps: int, control: Control, pool: Executor | None) -> None:
         restarts, chunk = self._restarts, 1 + _UNWATCHED // self.size
         weight = self._master.instance.weights.price

@@ -6,6 +6,7 @@ dispersal is wide or memory is full, by its minimum cuts.
 
 import math
 from collections import Counter
+from collections.abc import Iterable
 from concurrent.futures import Executor
 
 import numpy as np
@@ -20,7 +21,7 @@ from corridors.solver.benders.master import Master
 from corridors.solver.benders.solving import Multipliers, ReducedCosts
 from corridors.solver.grounds import Grounds
 from corridors.solver.instance import Instance, Solution
-from corridors.solver.relaxation import lagrangian, sifting
+from corridors.solver.relaxation import lagrangian, sifting, warm_start
 from corridors.solver.relaxation.first_order import FirstOrder
 from corridors.solver.relaxation.networks import Joining
 from corridors.solver.terms.price import arc_models
@@ -42,12 +43,35 @@ class Relaxation:
         self._master = Master(instance, instance.affordable(best.value), best, (), listed)
         self._outside = {c.key: c for c in instance.commodities if c.key not in listed}
         self._violations = Counter[int]()
+        self._first_value = instance.weights.of(instance.fixed) + best.value
         self._plan, self._scope = best.units, instance.holding(best.units)  # see `sifting`
         self._binding: list[Cut] = []  # in the last `cut_bound`
         self._charged: list[lagrangian.Charged] | None = None  # by the answer's multipliers
         self._cuts = Pool(cut for c in self._outside.values() for cut in period_cuts(instance, c))
         self.method = FirstOrder(self._master, self._unit)
         self.method.change(self._master.model.lower, self._master.rows(self._cuts))
+
+    def resume(self, earlier: Iterable[warm_start.WarmStart]) -> None:
+        """Before the first step: go on from the likest of these, if any is alike."""
+        if not (was := warm_start.nearest(earlier, self._first_value)):
+            return
+        master, method, scope = self._master, self.method, self._scope | was.scope
+        if not (joining := list(was.joining(list(self._outside.values()), scope, self._unit))):
+            return
+        self._scope, keys = scope, {one.commodity.key for one in joining}
+        self._outside = {key: one for key, one in self._outside.items() if key not in keys}
+        method.move_to(slice(master.buy, master.buy + len(master.units)), was.share[master.units])
+        method.networks.add(joining)
+        rows = enumerate(self._cuts, len(master.model.row_lower))
+        method.change(method.model.lower, None, [row for row, cut in rows if cut.key in keys])
+
+    def standing(self) -> warm_start.WarmStart:
+        """Its scope is cut back to the units that are of use, or it would grow at each start."""
+        master, share = self._master, self.share()
+        useful = self.instance.cells_in(master.units[master.bought(self._bound()[1]) < 0])
+        scope, networks = (share > 1e-3) | (useful & self._scope), self.method.networks
+        kept = warm_start.networks_of(networks)
+        return warm_start.WarmStart(self._first_value, self._unit, share, scope, kept)
 
     def step(self, steps: int, control: Control, pool: Executor | None = None) -> None:
         """With a `pool`, a large step takes two threads."""

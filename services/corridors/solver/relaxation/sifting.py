@@ -7,9 +7,9 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from corridors.flow.commodity import Commodity
+from corridors.flow.commodity import Commodity, Places
 from corridors.flow.moves import cost_to_go
-from corridors.flow.network import Network
+from corridors.flow.network import Network, Nodes
 from corridors.model import Floats, Mask
 from corridors.solver.benders.cuts import Cut
 from corridors.solver.relaxation.networks import Joining, Member, Start
@@ -50,16 +50,39 @@ def widened(member: Member, was: Start, scope: Mask, charge: Floats, onward: Flo
     if (before := member.place) is None:
         return Joining(member.commodity, member.network, start=was)
     joining = _within(member.commodity, member.whole, scope, charge, onward, was.reward)
-    assert joining.start and joining.place is not None
-    new, at = joining.start, np.full(len(member.whole.cell), -1, np.int32)
+    assert joining.place is not None
+    at = np.full(len(member.whole.cell), -1, np.int32)
     at[joining.place] = np.arange(len(joining.place))
-    at, fresh = at[before], np.ones(len(joining.place), bool)
-    fresh[at], new.nodes[:, at] = False, was.nodes
-    tail, head = at[was.tail], at[was.head]
-    # Idle arcs make way. They are priced in again as soon as they could gain.
+    return _overlaid(joining, without_idle_arcs(was), at[before])
+
+
+def resumed(commodity: Commodity, scope: Mask, places: Places, was: Start) -> Joining:
+    """From where the method stood on another network, whose nodes had these places."""
+    whole = commodity.network()
+    nothing = np.zeros(len(whole.cell))
+    joining = _within(commodity, whole, scope, nothing, nothing, was.reward)
+    assert joining.start
+    joining.start.nodes[:] = 0
+    own = commodity.places(joining.network, np.arange(len(joining.network.cell)))
+    at = np.searchsorted(own, places).clip(max=len(own) - 1).astype(np.int32)
+    return _overlaid(joining, was, np.where(own[at] == places, at, -1))
+
+
+def without_idle_arcs(was: Start) -> Start:
+    """They are priced in again as soon as they could gain."""
     gain = was.nodes[1, was.head] - was.nodes[2, was.tail]
     kept = (was.move > 1e-5) | (gain > 1e-4)
-    added = fresh[new.tail]
+    return Start(was.tail[kept], was.head[kept], was.move[kept], was.nodes, was.reward.copy())
+
+
+def _overlaid(joining: Joining, was: Start, at: Nodes) -> Joining:
+    """`at` is where each of the earlier nodes is now, or -1."""
+    new, stays = joining.start, at >= 0
+    assert new
+    fresh = np.ones(len(joining.network.cell), bool)
+    fresh[at[stays]], new.nodes[:, at[stays]] = False, was.nodes[:, stays]
+    tail, head, added = at[was.tail], at[was.head], fresh[new.tail]
+    kept = (tail >= 0) & (head >= 0)
     tail, head, move = (
         np.r_[old[kept], other[added]]
         for old, other in zip((tail, head, was.move), new[:3], strict=True)

@@ -22,9 +22,9 @@ _REVIEW = 200  # steps between looks at the commodities left out
 _MOST_STEPS = 3_000
 _ACCURACY = 0.006  # of the bound; the cuts that it yields are far more accurate
 _SIFTED_ACCURACY = 0.002  # but for wide ranges they are long, and slow to solve
-# This near its bound, a sifted answer is rounded at every look; and then worth a local search too.
-_NEAR, _SWAP_FROM = 0.008, 0.002
-_EFFORT, _SURE = 16, 0.97
+_NEAR = 0.008  # to its bound: a sifted answer is then rounded at every look
+_EFFORT, _LAST_EFFORT, _SURE = 1, 64, 0.97
+_SWAPS_SAVE = 0.006  # of a rounded plan, as a rule
 
 log = logging.getLogger(__name__)
 
@@ -32,14 +32,20 @@ log = logging.getLogger(__name__)
 def converge(incumbent: Incumbent, control: Control, pool: Executor) -> Relaxation:
     """Roundings run beside the steps, ever more rarely."""
     instance, best = incumbent.instance, incumbent.best
-    relaxation, rounding, tried = Relaxation(instance, best), None, False
+    relaxation, rounding = Relaxation(instance, best), None
     steps, reviewed, added, weighed, rounded_at, before = 0, 0, 0, 0, 0, -math.inf
+    # With no gap a search must repeat exactly, whatever was solved before it.
+    tries, earlier = 0, control.warm_starts if incumbent.gap and instance.is_covering else None
+    if earlier:
+        relaxation.resume(earlier)
 
     def round_off(share: Floats, known: Solution, effort: int) -> Solution:
         plan = rounded(instance, share, control, known)
         plan = known if effort and known.better_than(plan) else plan
         if incumbent.gap:  # such a search need not repeat exactly, so the plan need not wait
             incumbent.take(plan)
+            if effort < _LAST_EFFORT and not incumbent.close_enough(plan.value * (1 - _SWAPS_SAVE)):
+                return plan  # more steps will give a better start sooner than a search could end
         for units in _swapped(instance, share, plan, effort, control) if effort else ():
             plan = replace(instance.bought(units), held=plan.held, routes=plan.routes)
             if incumbent.gap and incumbent.close_enough(plan.value):
@@ -64,7 +70,11 @@ def converge(incumbent: Incumbent, control: Control, pool: Executor) -> Relaxati
         # Both can rise together for a long time, while the answer is still far from feasible.
         settled, before = abs(value - bound) <= margin and abs(bound - before) <= margin / 2, bound
         near &= relaxation.sifted and instance.is_covering
-        if near and steps >= weighed + _REVIEW:
+        # A better bound is slow to get. With a gap, it waits for a plan that it could prove.
+        useful = not incumbent.gap or incumbent.close_enough(
+            incumbent.best.value + bound - value * 1.001
+        )
+        if near and useful and steps >= weighed + _REVIEW:
             weighed, (bound, grounds) = steps, relaxation.cut_bound(control)
             incumbent.raise_bound(bound, grounds)
         if not settled and not (relaxation.sifted and added) and steps < reviewed + _REVIEW:
@@ -74,23 +84,27 @@ def converge(incumbent: Incumbent, control: Control, pool: Executor) -> Relaxati
             "%d steps of size %d: value %g, bound %g, plan %g, %d joined",
             *(steps, relaxation.method.size, value, bound, best.value, added),
         )
-        last = (settled and not added) or steps > _MOST_STEPS - _REVIEW
+        # A sifted answer still lacks a few chains when it settles, and rounds better as it goes on.
+        last = (
+            settled and not added and not (near and incumbent.gap)
+        ) or steps > _MOST_STEPS - _REVIEW
         busy = rounding is not None and bool(incumbent.gap) and not rounding.done()
         due = steps >= (3 if relaxation.sifted else 1.5) * rounded_at  # wide ranges round slowly
         if last or (not busy and (near or due)):
             if rounding:
                 incumbent.take(rounding.result())
             best, rounded_at = incumbent.best, steps
-            swaps = last or (
-                bool(incumbent.gap) and abs(value - bound) <= _SWAP_FROM * size and tried
-            )
-            tried |= near
-            effort = _EFFORT * (near and swaps) * (1 + 3 * last)
+            tries += near
+            effort = near * (_LAST_EFFORT if last else (_EFFORT + tries) * bool(incumbent.gap))
             rounding = pool.submit(round_off, relaxation.share(), best, effort)
+            if effort and control.threads == 1:  # it may end the search, and steps would slow it
+                rounding.result()
         if last:
             break
     if rounding:
         incumbent.take(rounding.result())
+    if earlier is not None and relaxation.sifted:
+        earlier.append(relaxation.standing())
     return relaxation
 
 
