@@ -2,9 +2,10 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, get_args
+from typing import TYPE_CHECKING, Any, get_args
 
 from corridors.graph_builder import Built, GraphCache, build_graphs
 from corridors.inputs import Guard, Study
@@ -48,6 +49,10 @@ class Context:
     scratch: "Store | None" = None  # that workers on other machines can reach
     guard: Guard | None = None  # a server's limits
     count_graphs: Callable[[int, int], None] = lambda graphs, reused: None  # of shards
+    # Gives a task the cores that a block leaves idle; see `Processes.meanwhile`.
+    meanwhile: Callable[[Any, Sequence[Any]], AbstractContextManager[None]] = lambda task, items: (
+        nullcontext()
+    )
 
     def compile(self) -> None:
         """Before a job starts its clock."""

@@ -3,12 +3,14 @@
 import os
 import pickle
 import signal
+import tempfile
 import threading
 import time
 import warnings
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
+from contextlib import contextmanager, suppress
 from functools import lru_cache
 from typing import Any, Self, TypeVar
 
@@ -19,6 +21,7 @@ from corridors.runtime.garbage import collect_less_often
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 _ATTEMPTS = 3
+_LOWEST_PRIORITY = 19
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 # loky replaces a worker that has grown. Its default of 300 MB is less than one solve can take.
 _GROWTH = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e9"}
@@ -77,22 +80,48 @@ class Processes:
             "  run the command again with fewer --workers; finished plans are kept"
         )
 
-    def _started(self) -> Any:
-        if self._pool is None:
-            from loky import ProcessPoolExecutor
+    @contextmanager
+    def meanwhile(self, task: Callable[[Item], object], items: Sequence[Item]) -> Iterator[None]:
+        """Run the task on as many items as the block leaves idle cores for, and then kill it.
 
-            warnings.filterwarnings("ignore", "A worker was restarted .* more memory")
-            self._pool = ProcessPoolExecutor(
-                self.count, initializer=_serve, initargs=(os.getpid(),), env=_ONE_THREAD | _GROWTH
-            )
+        Its answers and errors are dropped, so it must store whatever is worth keeping.
+        """
+        if self.count == 1 or not items or not hasattr(os, "nice"):
+            yield
+            return
+        from loky.backend.reduction import dumps
+
+        with tempfile.TemporaryDirectory(prefix="corridors-", ignore_cleanup_errors=True) as own:
+            pool = _pool(min(self.count - 1, len(items)), _LOWEST_PRIORITY, TMPDIR=own)
+            try:
+                pickled = bytes(dumps(task))
+                with suppress(BrokenExecutor):
+                    for item in items:
+                        pool.submit(_run, pickled, item)
+                yield
+            finally:
+                pool.shutdown(kill_workers=True)
+
+    def _started(self) -> Any:
+        self._pool = self._pool or _pool(self.count)
         return self._pool
 
 
-def _serve(parent: int) -> None:
+def _pool(count: int, niceness: int = 0, **env: str) -> Any:
+    from loky import ProcessPoolExecutor
+
+    warnings.filterwarnings("ignore", "A worker was restarted .* more memory")
+    terms, env = (os.getpid(), niceness), _ONE_THREAD | _GROWTH | env
+    return ProcessPoolExecutor(count, initializer=_serve, initargs=terms, env=env)
+
+
+def _serve(parent: int, niceness: int) -> None:
     """Ctrl-C reaches the whole process group, but the parent decides how to stop."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     collect_less_often()
+    if niceness:
+        os.nice(niceness)
 
     def follow() -> None:
         while os.getppid() == parent:

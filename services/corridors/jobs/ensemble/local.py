@@ -117,7 +117,9 @@ def _archive_latest(out: Path, late: bool = False) -> None:
 def _spread_over(workers: int | None, context: Context) -> Iterator[Context]:
     context.compile()
     with Processes(workers) as processes:
-        yield replace(context, workers=processes, threads=processes.count)
+        yield replace(
+            context, workers=processes, threads=processes.count, meanwhile=processes.meanwhile
+        )
 
 
 @contextmanager

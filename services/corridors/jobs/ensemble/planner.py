@@ -3,6 +3,7 @@
 import json
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -14,7 +15,13 @@ from corridors.jobs.ensemble.cache import Document, EnsembleCache, digest
 from corridors.jobs.ensemble.cases import narrowed
 from corridors.jobs.ensemble.fan_out import fan_out
 from corridors.jobs.ensemble.plan_requests import CachedPlan, PlanRequest, carried, omission
-from corridors.jobs.ensemble.solving import PlanTask, solve_task, whole_problem, with_notes
+from corridors.jobs.ensemble.solving import (
+    PlanTask,
+    solve_early,
+    solve_task,
+    whole_problem,
+    with_notes,
+)
 from corridors.jobs.sharded.tracing import notes_of
 from corridors.jobs.single import source_of
 from corridors.model import CorridorsError, InputError, Progress
@@ -45,20 +52,36 @@ class Planner:
         self.refused: dict[str, tuple[PlanRequest, InputError]] = {}
         self.work: Counter[str] = Counter()
         self._sources: dict[str, Source] = {}
+        self._early: set[str] = set()  # the keys of plans that this run may have solved early
+
+    def early(self, requests: Sequence[PlanRequest]) -> AbstractContextManager[None]:
+        """Solve these on whatever cores a block leaves idle. `obtain` then finds them kept."""
+        wanted = {
+            request.key: request
+            for request in map(self._from_last_night, requests)
+            if not any(map(request.answered_by, self._known(request)))
+        }
+        self._early |= {*wanted}
+        solve = partial(solve_early, self.study.land, EnsembleCache(self.cache.store))
+        return self.context.meanwhile(solve, [self._task(one, False) for one in wanted.values()])
 
     def obtain(self, stage: str, requests: Sequence[PlanRequest]) -> None:
         alike: dict[str, list[PlanRequest]] = {}
+        solved_early = set()
         for request in map(self._from_last_night, requests):
             made = self.made.get(request.name)
             if made and made[1].question.content == request.question.content:
                 continue
             self.made.pop(request.name, None)
             self.refused.pop(request.name, None)
-            known = filter(None, (*request.known, self.cache.get(request.key, CachedPlan)))
-            if any(request.answered_by(one) and self._place(request, one) for one in known):
-                self.work["plans_reused"] += 1
-            else:
+            known = filter(request.answered_by, self._known(request))
+            if not any(self._place(request, one) for one in known):
                 alike.setdefault(request.key, []).append(request)
+            elif request.key in self._early:
+                solved_early.add(request.key)
+            else:
+                self.work["plans_reused"] += 1
+        self.work["plans_solved"] += len(solved_early)
         tasks = [self._task(same[0], here=len(alike) == 1) for same in alike.values()]
         solve = partial(solve_task, self.study.land, EnsembleCache(self.cache.store))
         for task, answer in fan_out(stage, solve, tasks, self.context, self.cache.store):
@@ -106,6 +129,9 @@ class Planner:
         finished = len(records) == count or not self.context.interrupted()
         cache.put(key, _Alternatives(records=records, finished=finished))
         return finished
+
+    def _known(self, request: PlanRequest) -> list[CachedPlan]:
+        return list(filter(None, (*request.known, self.cache.get(request.key, CachedPlan))))
 
     def _from_last_night(self, request: PlanRequest) -> PlanRequest:
         if last := self.previous.get(request.name):

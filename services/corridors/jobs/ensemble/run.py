@@ -30,6 +30,7 @@ from corridors.results.ensemble import (
 from corridors.runtime.store import Store
 
 ROBUST = "robust"
+SLOW_NODES = 1_000_000  # from which a robust plan outlasts the start of another process
 Answer = TypeVar("Answer")
 
 
@@ -102,9 +103,11 @@ class Run:
 
     def plan_all(self, preview: Callable[[Path], None] = lambda folder: None) -> None:
         """The robust plan comes first, since it is the answer."""
-        self._plan_robust("")
-        if ROBUST in self.planner.made and len(self.outlines) > 1:
-            preview(self.planner.staging / ROBUST)
+        slow = sum(outline.open_nodes for outline in self.outlines.values()) > SLOW_NODES
+        with self.planner.early(self._single_requests() if slow and len(self.outlines) > 1 else ()):
+            self._plan_robust("")
+            if ROBUST in self.planner.made and len(self.outlines) > 1:
+                preview(self.planner.staging / ROBUST)
         self.plan_each()
         # Again for the study itself, in case a scenario has failed since.
         self._account([folder for label in self.cases if (folder := self._plan_robust(label))])
@@ -112,15 +115,18 @@ class Run:
             self._beside_robust()
 
     def plan_each(self) -> None:
+        requests = self._single_requests()
+        self.surviving(lambda: self.planner.obtain("single plans", requests))
+        self._account([case.folder for case in self._every_case()])
+
+    def _single_requests(self) -> list[PlanRequest]:
         made = self.planner.made
         known = (made[ROBUST][1],) if ROBUST in made else ()
-        requests = [
+        return [
             self._request(case.folder, case.folder, "single", (case,), known)
             for case in self._every_case()
             if case.folder in self.outlines
         ]
-        self.surviving(lambda: self.planner.obtain("single plans", requests))
-        self._account([case.folder for case in self._every_case()])
 
     def surviving(self, step: Callable[[], Answer]) -> Answer:
         """Take a step, and again after building any shard that it finds lost from the store."""

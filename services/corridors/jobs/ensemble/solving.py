@@ -17,7 +17,7 @@ from corridors.jobs.ensemble.plan_requests import CachedPlan, PlanRequest, omiss
 from corridors.jobs.sharded.search import Earlier, Search, can_shard
 from corridors.jobs.sharded.shard import Shard
 from corridors.jobs.sharded.tracing import Notes, notes_of
-from corridors.model import Cells, Goal, InputError, Land, Problem, Progress
+from corridors.model import Cells, Goal, InputError, Land, Problem, Progress, Threads
 from corridors.results import Result, Source
 from corridors.results.ensemble.cost_drivers import KINDS, cost_drivers
 
@@ -77,24 +77,44 @@ def find_plan(
     return Result(problem, plan, with_notes(source, notes), review=review), binding
 
 
+def solve_early(land: Land, cache: EnsembleCache, task: PlanTask) -> None:
+    """With what time is left over. That is not the time it is due, so only a proof is kept."""
+    result, binding = _found(land, cache, task, Context(Threads(1), threads=1))
+    if result.status in ("optimal", "within_gap"):
+        _keep(result, binding, cache, task)
+
+
 def solve_task(
     land: Land, cache: EnsembleCache, task: PlanTask, context: Context
 ) -> CachedPlan | InputError:
+    try:
+        result, binding = _found(land, cache, task, context)
+    except InputError as fault:  # such as a budget that is too small
+        return fault.with_traceback(None)
+    context.report(Progress("writing", value=result.plan.value, lower_bound=result.lower_bound))
+    return _keep(result, binding, cache, task)
+
+
+def _found(
+    land: Land, cache: EnsembleCache, task: PlanTask, context: Context
+) -> tuple[Result, list[str] | None]:
     request, robust = task.request, task.request.role == "robust"
     terms = request.goal, request.shards, task.source, request.limits
     single = request.role == "single"
     warm_starts = _warm_starts(str(cache.store), request.question.terms) if single else None
-    try:
-        result, binding = find_plan(
-            land, *terms, context, task.start, task.earlier, robust, warm_starts=warm_starts
-        )
-    except InputError as fault:  # such as a budget that is too small
-        return fault.with_traceback(None)
-    context.report(Progress("writing", value=result.plan.value, lower_bound=result.lower_bound))
+    return find_plan(
+        land, *terms, context, task.start, task.earlier, robust, warm_starts=warm_starts
+    )
+
+
+def _keep(
+    result: Result, binding: list[str] | None, cache: EnsembleCache, task: PlanTask
+) -> CachedPlan:
+    request = task.request
     result = result.adding(omission(request.left_out))
     record = CachedPlan.of(result, request, cache, task.folder)
     record.binding = binding
-    if robust:
+    if request.role == "robust":
         proving = _rows_of(
             result, task, set(request.question.demands if binding is None else binding)
         )
