@@ -138,14 +138,15 @@ class Search:
         due, self._cut_short = max(_HEADROOM * control.gap, self._added / 3), False
         seconds = max(0.0, control.remaining() - self._repair_seconds)
         turn_ends = time.monotonic() + seconds / 3 if self._added else math.inf
-        latest, checked = no_cells(), None
+        latest, checked, checked_at = no_cells(), None, -math.inf
 
         def check(cells: Cells, value: float) -> None:
-            nonlocal checked, due
+            nonlocal checked, checked_at, due
             if bound > self.bound:
                 self.bound, self.binding = bound, [*{*keys, *self.binding}]
             if checked is None or not np.array_equal(cells, checked):
                 checked, repaired = cells, self._repair(cells, rest)
+                checked_at = time.monotonic()
                 self._added = relative_gap(repaired, value) if len(self._working) > len(keys) else 0
             due = min(control.gap - self._added, 0.8 * relative_gap(value, bound))
             if self._added > (1 - _HEADROOM) * control.gap:
@@ -159,7 +160,10 @@ class Search:
                 return control.report(progress)
             if progress.value is not None and not stop():  # its plans may fail other demands
                 late = checked is None and time.monotonic() > turn_ends
-                if late or relative_gap(progress.value, bound) <= due:
+                gap = relative_gap(progress.value, bound)
+                # Any plan within the gap may end the search, but checks must not crowd it out.
+                rested = time.monotonic() > checked_at + 3 * self._repair_seconds
+                if late or gap <= due or (gap <= control.gap and rested):
                     check(latest, progress.value)
             control.report(Progress("solving", 0, 0, self._plan().value, bound))
 
