@@ -27,6 +27,8 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 def pytest_collection_modifyitems(items):
     """Tests that share running services go to one process, and other tests stay with their file."""
     for item in items:
+        if "image" in item.fixturenames:  # it takes minutes to build
+            item.add_marker(pytest.mark.long)
         served = {"single", "stack", "services"} & set(item.fixturenames)
         group = "services" if served else item.path.relative_to(Path(__file__).parent).as_posix()
         item.add_marker(pytest.mark.xdist_group(group))

@@ -125,7 +125,6 @@ class TestDefaultValues:
             assert '"stopped"' in cluster.running[name].log.read_text()
 
 
-@pytest.mark.long
 def test_production_values_scale_from_no_workers_to_a_verified_night(image):
     """Another release's SeaweedFS is the external store, and this test starts the worker pod."""
     elsewhere = [each for each in render(release="s3") if component(each) == "seaweedfs"]
@@ -156,7 +155,6 @@ def test_production_values_scale_from_no_workers_to_a_verified_night(image):
         check_first_night(cluster, job)
 
 
-@pytest.mark.long
 def test_the_compose_file_solves_the_example(image):
     variables = {"CORRIDORS_TOKEN": "a-token", "CORRIDORS_SECRET": "a-secret"}
     names = [name for name, service in compose.SERVICES.items() if "command" in service]

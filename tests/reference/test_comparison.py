@@ -16,9 +16,10 @@ from tests.reference.reference import Reference
 # Hard numbers: penalties that dwarf the routes' prices or a population, a limit with no room left,
 # and prices so far apart that our own tree hands its region back to HiGHS.
 FOUND = [470, 1024, 1351, 2245, 2647]
+MORE = [pytest.param(seed, marks=pytest.mark.long) for seed in (4, *range(16, 40))]
 
 
-@pytest.mark.parametrize("seed", [*range(25), *FOUND])
+@pytest.mark.parametrize("seed", [*range(4), *range(5, 16), *FOUND, *MORE])
 def test_the_product_agrees_with_the_reference(seed, tmp_path):
     assert not compare(seed, tmp_path).faults
 

@@ -1,12 +1,13 @@
+from contextlib import contextmanager
 from itertools import product
 
 import numpy as np
 import pytest
 
 from corridors import InputError, jobs, open_result
-from corridors.jobs.ensemble import EnsembleOptions
+from corridors.jobs.ensemble import EnsembleOptions, run
 from corridors.model import CorridorsError, Threads
-from corridors.results import read_csv
+from corridors.results import Result, read_csv
 from tests.support import landscapes
 from tests.support.ensembles import Futures, alone, hedge, random_futures
 from tests.support.study_files import write_raster
@@ -260,3 +261,34 @@ def test_a_study_without_scenarios_is_solved_once(tmp_path):
 def test_bad_options_are_refused_before_any_work(tmp_path, options, words):
     with pytest.raises(InputError, match=words):
         EnsembleOptions(**options).check(hedge(tmp_path).study())
+
+
+@pytest.mark.parametrize("finished", [0, 1, 2])
+def test_single_plans_solved_beside_the_robust_one_count_once(tmp_path, monkeypatch, finished):
+    @contextmanager
+    def meanwhile(task, items):
+        for item in items[:finished]:
+            task(item)
+        yield
+
+    monkeypatch.setattr(run, "SLOW_NODES", 0)
+    seen = []
+    result = hedge(tmp_path).ensemble(alone(meanwhile=meanwhile, report=seen.append))
+    assert [plan.cost for plan in (result.robust, *result.scenarios.values())] == [5, 3, 4]
+    work = result.summary["work"]
+    assert (work["plans_solved"], work["plans_reused"]) == (3, 0)
+    assert any(p.stage.startswith("single plans") for p in seen) == (finished < 2)
+
+
+def test_a_single_plan_that_had_only_idle_time_is_not_kept_unproven(tmp_path, monkeypatch):
+    @contextmanager
+    def starved(task, items):
+        with monkeypatch.context() as patch:
+            patch.setattr(Result, "status", "time_limit")
+            for item in items:
+                task(item)
+        yield
+
+    monkeypatch.setattr(run, "SLOW_NODES", 0)
+    result = hedge(tmp_path).ensemble(alone(meanwhile=starved))
+    assert {plan["status"] for plan in result.plans} == {"optimal"}

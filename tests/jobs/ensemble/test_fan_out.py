@@ -1,8 +1,12 @@
 import operator
 import os
 import signal
+import tempfile
 import threading
+import time
+from pathlib import Path
 
+import psutil
 import pytest
 
 from corridors import jobs
@@ -45,3 +49,16 @@ def test_the_items_of_a_lost_process_are_run_again(tmp_path):
     with Processes(2) as workers:
         assert list(workers.map(task, range(40))) == list(range(40))
     assert (tmp_path / "died").exists()
+
+
+def test_work_for_idle_cores_yields_them_and_is_killed_when_the_block_ends(tmp_path):
+    def task(item):
+        (tmp_path / "draft").write_text(f"{os.getpid()} {os.nice(0)} {tempfile.mkdtemp()}")
+        (tmp_path / "draft").rename(tmp_path / item)
+        time.sleep(3600)
+
+    with Processes(2).meanwhile(task, ["first", "second"]):
+        eventually((tmp_path / "first").exists)
+    pid, niceness, folder = (tmp_path / "first").read_text().split(maxsplit=2)
+    assert niceness == "19" and not Path(folder).exists() and not (tmp_path / "second").exists()
+    eventually(lambda: not psutil.pid_exists(int(pid)))
