@@ -20,7 +20,7 @@ SMALL = ["figure-1", "leave-and-return", "two-spells", *(f"random-0{n}" for n in
 KNOWN = [
     *(f"small/{name}/per-period" for name in SMALL),
     "victoria/ssp585",
-    "victoria/all-scenarios",
+    pytest.param("victoria/all-scenarios", marks=pytest.mark.long),
 ]
 COMMAND = [sys.executable, "-m", "corridors"]
 
@@ -46,7 +46,9 @@ def test_a_known_optimum_is_proven(shared, tmp_path, name):
     assert_referee_agrees(shared, study, tmp_path)
 
 
-@pytest.mark.parametrize("name", ["cape/study", "victoria/ssp245-300"])
+@pytest.mark.parametrize(
+    "name", [pytest.param("cape/study", marks=pytest.mark.long), "victoria/ssp245-300"]
+)
 def test_a_large_study_stops_at_its_gap(shared, tmp_path, name):
     study = shared / "data" / f"{name}.toml"
     assert run(["solve", str(study), "--out", str(tmp_path), "--gap", "0.02"]) == 0

@@ -33,6 +33,7 @@ def start(*arguments):
     return psutil.Popen(command, text=True, start_new_session=True, **pipes)
 
 
+@pytest.mark.long
 def test_victoria_passes_the_referee(shared, tmp_path):
     study = shared / "data/victoria/all-scenarios.toml"
     exact = corridors.EnsembleOptions(robust_gap=0)

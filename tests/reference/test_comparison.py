@@ -53,6 +53,7 @@ def test_the_references_optimum_equals_enumeration(seed):
     assert not equal or reference.cheapest_like(equal[-1]).cost == pytest.approx(equal[0].cost)
 
 
+@pytest.mark.long
 def test_tied_studies_cannot_be_settled_by_rounding_the_relaxation():
     references = [Reference(case_of(seed)) for seed in (0, 40, 80)]
     gaps = [reference.best().value - reference.relaxation() for reference in references]

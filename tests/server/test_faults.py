@@ -104,6 +104,7 @@ def test_a_killed_ray_worker(stack, victim):
     victim.ends_whole()
 
 
+@pytest.mark.long
 def test_a_killed_ray_node(stack, victim):
     before = with_a_plan(victim.start().run)
     node, _ = busy_worker(stack)
@@ -213,6 +214,7 @@ def test_s3_down_for_longer_than_a_lease(stack, seaweed, victim):
     victim.ends_whole()
 
 
+@pytest.mark.long
 def test_two_replicas_race_then_one_freezes_and_then_drains(stack, victim, tmp_path):
     first = stack.processes.solver
     second = stack.processes.service("solver")

@@ -111,6 +111,7 @@ def test_projects_share_no_history_request_id_or_pruning(stack, fynbos, tmp_path
     night = karoo.submit(
         solver_pb2.RerunRequest(study=study, history="histories/private", request_id="same")
     )
+    fynbos.client.solve(fynbos.study).wait()
     own = fynbos.client.submit(
         graph_builder_pb2.BuildGraphsRequest(study=fynbos.study, request_id="same")
     )

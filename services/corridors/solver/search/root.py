@@ -23,8 +23,9 @@ _MOST_STEPS = 3_000
 _ACCURACY = 0.006  # of the bound; the cuts that it yields are far more accurate
 _SIFTED_ACCURACY = 0.002  # but for wide ranges they are long, and slow to solve
 _NEAR = 0.008  # to its bound: a sifted answer is then rounded at every look
-_EFFORT, _LAST_EFFORT, _SURE = 1, 64, 0.97
-_SWAPS_SAVE = 0.006  # of a rounded plan, as a rule
+_LAST_EFFORT, _SURE = 64, 0.97
+# With a gap, slow work waits until it could end the search; but it has every so many turns anyway.
+_SWAPS_SAVE, _CUTS_GAIN, _TURNS = 0.006, 0.001, 5
 
 log = logging.getLogger(__name__)
 
@@ -37,14 +38,14 @@ def converge(incumbent: Incumbent, control: Control, pool: Executor) -> Relaxati
     # With no gap a search must repeat exactly, whatever was solved before it.
     tries, earlier = 0, control.warm_starts if incumbent.gap and instance.is_covering else None
     if earlier:
-        relaxation.resume(earlier)
+        relaxation.resume(tuple(earlier))  # another thread may add to it
 
-    def round_off(share: Floats, known: Solution, effort: int) -> Solution:
+    def round_off(share: Floats, known: Solution, effort: int, insist: bool) -> Solution:
         plan = rounded(instance, share, control, known)
         plan = known if effort and known.better_than(plan) else plan
         if incumbent.gap:  # such a search need not repeat exactly, so the plan need not wait
             incumbent.take(plan)
-            if effort < _LAST_EFFORT and not incumbent.close_enough(plan.value * (1 - _SWAPS_SAVE)):
+            if not insist and not incumbent.close_enough(plan.value * (1 - _SWAPS_SAVE)):
                 return plan  # more steps will give a better start sooner than a search could end
         for units in _swapped(instance, share, plan, effort, control) if effort else ():
             plan = replace(instance.bought(units), held=plan.held, routes=plan.routes)
@@ -70,10 +71,8 @@ def converge(incumbent: Incumbent, control: Control, pool: Executor) -> Relaxati
         # Both can rise together for a long time, while the answer is still far from feasible.
         settled, before = abs(value - bound) <= margin and abs(bound - before) <= margin / 2, bound
         near &= relaxation.sifted and instance.is_covering
-        # A better bound is slow to get. With a gap, it waits for a plan that it could prove.
-        useful = not incumbent.gap or incumbent.close_enough(
-            incumbent.best.value + bound - value * 1.001
-        )
+        rise, turn = value * (1 + _CUTS_GAIN) - bound, tries % _TURNS == _TURNS - 1
+        useful = turn or not incumbent.gap or incumbent.close_enough(incumbent.best.value - rise)
         if near and useful and steps >= weighed + _REVIEW:
             weighed, (bound, grounds) = steps, relaxation.cut_bound(control)
             incumbent.raise_bound(bound, grounds)
@@ -85,9 +84,8 @@ def converge(incumbent: Incumbent, control: Control, pool: Executor) -> Relaxati
             *(steps, relaxation.method.size, value, bound, best.value, added),
         )
         # A sifted answer still lacks a few chains when it settles, and rounds better as it goes on.
-        last = (
-            settled and not added and not (near and incumbent.gap)
-        ) or steps > _MOST_STEPS - _REVIEW
+        going_on = added or (near and incumbent.gap)
+        last = (settled and not going_on) or steps > _MOST_STEPS - _REVIEW
         busy = rounding is not None and bool(incumbent.gap) and not rounding.done()
         due = steps >= (3 if relaxation.sifted else 1.5) * rounded_at  # wide ranges round slowly
         if last or (not busy and (near or due)):
@@ -95,8 +93,8 @@ def converge(incumbent: Incumbent, control: Control, pool: Executor) -> Relaxati
                 incumbent.take(rounding.result())
             best, rounded_at = incumbent.best, steps
             tries += near
-            effort = near * (_LAST_EFFORT if last else (_EFFORT + tries) * bool(incumbent.gap))
-            rounding = pool.submit(round_off, relaxation.share(), best, effort)
+            effort = near * (_LAST_EFFORT if last else (1 + tries) * bool(incumbent.gap))
+            rounding = pool.submit(round_off, relaxation.share(), best, effort, last or turn)
             if effort and control.threads == 1:  # it may end the search, and steps would slow it
                 rounding.result()
         if last:
