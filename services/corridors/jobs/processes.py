@@ -122,6 +122,9 @@ def _serve(parent: int, niceness: int) -> None:
     collect_less_often()
     if niceness:
         os.nice(niceness)
+        # Linux counts a core as free only if all that runs there has this policy.
+        with suppress(AttributeError, OSError):
+            os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
 
     def follow() -> None:
         while os.getppid() == parent:
