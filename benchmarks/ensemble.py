@@ -97,7 +97,7 @@ def checked(study: Path, out: Path) -> Line:
 
 def wide(folder: Path, args: argparse.Namespace) -> Iterator[Line]:
     study, out = landscape(folder / "study", wide=1, seed=args.seed), folder / "out"
-    done = run("ensemble", study, out, "--time-limit=30")
+    done = run("ensemble", study, out, f"--time-limit={WIDE_SECONDS}")
     yield "robust plan", f"{done.robust_seconds:.0f} s, gap {done.summary['gap']:.2%}", None
     figure = f"{done.seconds:.0f} s, worst gap {done.worst_gap:.2%}, {done.gb:.2f} GB"
     yield "every plan", figure, done.seconds <= WIDE_SECONDS and done.worst_gap <= GAP

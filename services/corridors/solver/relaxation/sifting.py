@@ -21,8 +21,12 @@ SPARE_UNITS = 100  # that may be let in, however small the plan is
 MOST_WEIGHT = 0.25  # of dual steps: longer ones make many more cells seem worth their cost
 
 
+def allows(commodity: Commodity) -> bool:
+    return commodity.kind == "per-period" and not commodity.priced
+
+
 def suits(commodity: Commodity) -> bool:
-    return commodity.kind == "per-period" and not commodity.priced and commodity.size >= _NODES
+    return allows(commodity) and commodity.size >= _NODES
 
 
 def worst_of_each_species(short: Sequence[Commodity], got: Mapping[int, float]) -> list[Commodity]:

@@ -42,7 +42,7 @@ class WarmStart:
         count, kept = Counter(one.demand.species for one in commodities), dict[str, Any]()
         for one in self.networks:
             kept.setdefault(one.species, {})[one.scenario] = one
-        for commodity in filter(sifting.suits, commodities):
+        for commodity in filter(sifting.allows, commodities):
             demand = commodity.demand
             own = kept.get(demand.species, {})
             lone = count[demand.species] == 1
@@ -60,7 +60,7 @@ class WarmStart:
 
 def networks_of(networks: NetworkSet) -> list[_Network]:
     kept = []
-    for member in (member for member in networks.members if member.place is not None):
+    for member in (member for member in networks.members if sifting.allows(member.commodity)):
         commodity, network = member.commodity, member.network
         demand, places = commodity.demand, commodity.places(network, np.arange(len(network.cell)))
         start = sifting.without_idle_arcs(networks.standing(member))
