@@ -97,6 +97,24 @@ def test_the_workers_are_asked_from_one_thread_whichever_finds_a_plan(tmp_path, 
     assert asking == {threading.current_thread()}
 
 
+def test_a_value_that_is_told_before_its_cells_gives_no_plan(tmp_path, monkeypatch):
+    solve, offer, offered = solver.solve, search.Search._offer, []
+
+    def hasty(problem, control):
+        if control.known_bound and control.warm_starts is not None:  # a working set's solve
+            control.report(Progress("solving", 0, 0, control.known_bound, control.known_bound))
+        return solve(problem, control)
+
+    monkeypatch.setattr(solver, "solve", hasty)
+    monkeypatch.setattr(search.Search, "_offer", lambda s, c: offered.append(c) or offer(s, c))
+    monkeypatch.setattr(robust, "LARGE", 0)
+    futures = correlated(tmp_path, 1, 8)
+    study = futures.study()
+    jobs.solve(study, jobs.Limits(gap=0.01), alone(scratch=futures.store))
+    assert len(offered) > 1
+    assert all(jobs.verify(study, cells, alone()).ok for cells in offered)
+
+
 def test_a_listeners_error_ends_a_relayed_solve():
     def refuse(progress):
         raise VerificationError(progress.stage)

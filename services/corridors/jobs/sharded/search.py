@@ -138,7 +138,8 @@ class Search:
         due, self._cut_short = max(_HEADROOM * control.gap, self._added / 3), False
         seconds = max(0.0, control.remaining() - self._repair_seconds)
         turn_ends = time.monotonic() + seconds / 3 if self._added else math.inf
-        latest, checked, checked_at = no_cells(), None, -math.inf
+        latest: Cells | None = None  # the solver may tell a value before its cells
+        checked, checked_at = None, -math.inf
 
         def check(cells: Cells, value: float) -> None:
             nonlocal checked, checked_at, due
@@ -158,7 +159,7 @@ class Search:
             latest = latest if progress.cells is None else progress.cells
             if not rest:
                 return control.report(progress)
-            if progress.value is not None and not stop():  # its plans may fail other demands
+            if latest is not None and progress.value is not None and not stop():
                 late = checked is None and time.monotonic() > turn_ends
                 gap = relative_gap(progress.value, bound)
                 # Any plan within the gap may end the search, but checks must not crowd it out.
